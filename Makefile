@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo lab test check benchmark notebooks
+.PHONY: demo lab app test check benchmark notebooks
 
 demo: .venv/has-base
 	$(BIN)/scmpwf-lab demo
 
 lab: .venv/has-lab
 	$(BIN)/scmpwf-lab lab demo
+
+app: .venv/has-lab
+	$(BIN)/scmpwf-lab app demo
 
 test: .venv/has-all
 	$(BIN)/python -m pytest
@@ -20,11 +23,12 @@ check: .venv/has-all
 
 benchmark: .venv/has-base
 	$(BIN)/python -m benchmarks.wannierize_fe
+	$(BIN)/python -m benchmarks.slider_step
 
 # Rewrites the stored outputs that the notebook tests compare with.
 notebooks: .venv/has-all
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
-		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
+		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb tutorials/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from .io.fplo.projectors import read_projectors
     from .io.gpaw.reader import from_gpaw
     from .io.pyscf.reader import from_pyscf
+    from .io.script import export_script
+    from .io.setup_file import read_setup
     from .io.tight_binding import tight_binding
     from .symmetry.averaging import symmetrize
     from .symmetry.detection import find_symmetry
@@ -38,10 +40,14 @@ if TYPE_CHECKING:
     from .wannier.hoppings import hoppings
     from .wannier.hybrids import bond_orbitals, hybrid_orbitals
     from .wannier.localization import spreads
+    from .wannier.preview import projector_on_grid
     from .wannier.projectors import Contribution, MolecularOrbital, Projector
     from .wannier.result import Wannierization
+    from .wannier.setup import Setup
+    from .wannier.suggestion import suggest
     from .wannier.wannierize import wannierize
     from .wannier.window import Window
+    from .widgets.lab import Lab
 
 _SUBPACKAGES = ("examples", "plots", "widgets")
 _NAMES_BY_MODULE = {
@@ -56,6 +62,8 @@ _NAMES_BY_MODULE = {
     "io.fplo.projectors": "read_projectors",
     "io.gpaw.reader": "from_gpaw",
     "io.pyscf.reader": "from_pyscf",
+    "io.script": "export_script",
+    "io.setup_file": "read_setup",
     "io.tight_binding": "tight_binding",
     "symmetry.averaging": "symmetrize",
     "symmetry.detection": "find_symmetry",
@@ -64,10 +72,14 @@ _NAMES_BY_MODULE = {
     "wannier.hoppings": "hoppings",
     "wannier.hybrids": "bond_orbitals hybrid_orbitals",
     "wannier.localization": "spreads",
+    "wannier.preview": "projector_on_grid",
     "wannier.projectors": "Contribution MolecularOrbital Projector",
     "wannier.result": "Wannierization",
+    "wannier.setup": "Setup",
+    "wannier.suggestion": "suggest",
     "wannier.wannierize": "wannierize",
     "wannier.window": "Window",
+    "widgets.lab": "Lab",
 }
 
 __all__ = [
@@ -75,6 +87,7 @@ __all__ = [
     "Crystal",
     "FileError",
     "InputError",
+    "Lab",
     "LocalizationWarning",
     "MissingDependencyError",
     "Model",
@@ -84,6 +97,7 @@ __all__ = [
     "Projector",
     "ScmpwfError",
     "ScmpwfWarning",
+    "Setup",
     "SingularProjectionError",
     "SymmetryError",
     "Wannierization",
@@ -93,15 +107,19 @@ __all__ = [
     "bond_orbitals",
     "complete_projectors",
     "examples",
+    "export_script",
     "find_symmetry",
     "from_gpaw",
     "from_pyscf",
     "hoppings",
     "hybrid_orbitals",
     "plots",
+    "projector_on_grid",
     "read",
     "read_projectors",
+    "read_setup",
     "spreads",
+    "suggest",
     "symmetrize",
     "symmetry_error",
     "tight_binding",

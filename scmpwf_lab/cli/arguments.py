@@ -18,12 +18,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.projectors = [*options.projectors, *rest]  # Those that follow an option.
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    from . import commands  # Late, so that --help answers at once.
+    from . import commands, serving  # Late, so that --help answers at once.
+
+    run = getattr(serving if options.command in ("lab", "app") else commands, options.command)
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
         try:
-            return getattr(commands, options.command)(options) or 0
+            return run(options) or 0
         except ScmpwfError as error:
             _complain("error", error)
             return 1
@@ -48,10 +50,13 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", "Wannierize the bundled bcc Fe; write the model and a figure")
     demo.add_argument("-o", "--output", type=Path, default=Path("demo"), metavar="FOLDER")
 
-    lab = command("lab", "open JupyterLab on a notebook whose sliders move a band fit")
-    lab.add_argument("folder", type=Path, nargs="?", default=Path(), help="where to work")
-    lab.add_argument("--port", type=int)
-    lab.add_argument("--no-browser", action="store_true")
+    for server in (
+        command("lab", "open JupyterLab on a notebook with the workbench"),
+        command("app", "open the workbench alone in the browser"),
+    ):
+        server.add_argument("folder", type=Path, nargs="?", default=Path(), help="where to work")
+        server.add_argument("--port", type=int)
+        server.add_argument("--no-browser", action="store_true")
 
     _add_source(command("info", "describe a model and how well it obeys its symmetry"))
 

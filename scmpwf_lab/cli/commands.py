@@ -1,19 +1,16 @@
 """What each command does."""
 
 import os
-import shutil
-import sys
 from argparse import Namespace
 from math import inf
 from pathlib import Path
 from typing import Any
 
 from .. import examples
-from ..core.errors import FileError, InputError
-from ..core.extras import require
+from ..core.errors import InputError
 from ..core.model import Model
 from ..core.paths import PathSpec
-from ..io.atomic import atomic_path
+from ..io.atomic import atomic_path, make_folder
 from ..io.files import model_writer_for, read, write
 from ..io.formats import locate
 from ..io.fplo.projectors import read_projectors
@@ -23,12 +20,10 @@ from ..wannier.wannierize import wannierize as wannierize_model
 from ..wannier.window import Window
 from .reports import describe_fit, describe_model
 
-_NOTEBOOK = Path(examples.__file__).with_name("data") / "live_fit.ipynb"
-
 
 def demo(options: Namespace) -> None:
     """The paper's 3d4s4p model of bcc Fe."""
-    _make_folder(options.output)
+    make_folder(options.output)
     dft = examples.load("Fe")
     print(describe_model(dft), flush=True)
     window = Window(-9, -1, lower=1, upper=15)
@@ -86,25 +81,6 @@ def info(options: Namespace) -> None:
     print(describe_model(_load(options)))
 
 
-def lab(options: Namespace) -> None:
-    """Start JupyterLab on a copy of the notebook; a copy that is there already is kept."""
-    require("jupyterlab", "lab")
-    _make_folder(options.folder)
-    notebook = options.folder / _NOTEBOOK.name
-    if not notebook.exists():
-        with atomic_path(notebook) as scratch:
-            shutil.copyfile(_NOTEBOOK, scratch)
-    command = [sys.executable, "-m", "jupyterlab", notebook.name, "--ip=127.0.0.1"]
-    if options.port is not None:
-        command.append(f"--port={options.port}")
-    if options.no_browser:
-        command.append("--no-browser")
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--allow-root")  # Containers often have no other user.
-    os.chdir(options.folder)
-    os.execv(sys.executable, command)
-
-
 def _check_output(options: Namespace) -> None:
     """Refuse a bad name before the work, not after it."""
     model_writer_for(options.output)
@@ -123,13 +99,6 @@ def _load(options: Namespace) -> Any:
             raise InputError("A bundled example has its Fermi level already, and its spin order.")
         return examples.load(options.source)
     return read(options.source, **given)
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"Cannot make the folder {folder}: {error.strerror}.") from error
 
 
 def _save(

@@ -1,45 +1,13 @@
 """Models and fits as text for the terminal."""
 
-from ..core.model import Model
-from ..core.projected_bands import ProjectedBands, Source
-from ..kernels.arrays import Array
-from ..symmetry.report import symmetry_error
+from ..core.projected_bands import Source
+from ..io.facts import source_facts, symmetry_facts, vector_text
 from ..wannier.result import Wannierization
-from ..wannier.selection import orbital_summary
 
 
 def describe_model(model: Source) -> str:
     """Structure, basis, symmetry and origin."""
-    crystal = model.crystal
-    zero = "unknown" if model.fermi_level is None else f"{model.fermi_level:.4f} eV, subtracted"
-    if isinstance(model, ProjectedBands):
-        mesh = " x ".join(map(str, model.mesh))
-        operators = f"{', '.join(model.operators)}; {model.band_count} bands on a {mesh} mesh"
-        symmetry = {"Symmetry": f"{model.symmetry.name}; {len(model.symmetry)} operations"}
-    else:
-        operators = f"{', '.join(model.matrices)}; {len(model.cells)} cells"
-        symmetry = _symmetry_rows(model)
-    rows = {
-        "Periodic directions": str(crystal.dimensions),
-        "Lattice (angstrom)": "\n".join(map(_vector, crystal.periodic_vectors)) or "none",
-        "Atoms (angstrom)": "\n".join(
-            f"{_vector(position)}  {name}"
-            for name, position in zip(crystal.site_names, crystal.positions, strict=True)
-        ),
-        "Orbitals": f"{model.size}, {model.spin_mode}: {orbital_summary(model)}",
-        "Operators": operators,
-        "Fermi level": zero,
-        **symmetry,
-        "Made by": str(model.provenance.get("code", "unknown")),
-    }
-    if files := model.provenance.get("files"):
-        rows["Read from"] = ", ".join(files)
-    if change := model.provenance.get("symmetrization"):
-        rows["Symmetrised away"] = (
-            f"{1e3 * change['largest_change']:.2g} meV in an element, "
-            f"{1e3 * change['band_change_max']:.2g} meV in the bands"
-        )
-    return _table(crystal.formula, rows)
+    return _table(model.crystal.formula, source_facts(model))
 
 
 def describe_fit(result: Wannierization, energies: tuple[float, float] | None) -> str:
@@ -65,7 +33,7 @@ def describe_fit(result: Wannierization, energies: tuple[float, float] | None) -
         "Bands left out": f"{fit['unmatched'].item():.2f} per k-point in that range",
         "Weakest projection": f"{weakest.singular_value:.1e}, {weakest.projector} at k = "
         f"({', '.join(f'{x:.3g}' for x in weakest.k)})",
-        **_symmetry_rows(result.model),
+        **symmetry_facts(result.model),
         "Symmetrised away": f"{settings['source_symmetry_error']:.1e} eV in the source's H(k)",
         "Spreads": _spreads(result),
         "Approximations": "; ".join(provenance["approximations"]) or "none",
@@ -79,26 +47,11 @@ def _spreads(result: Wannierization) -> str:
     spreads, labels = result.spreads(), result.model.labels
     width = max(map(len, labels))
     return f"{'':{width}}  {'centre (angstrom)':>29}  spread (angstrom^2)\n" + "\n".join(
-        f"{label:{width}}  {_vector(center)}  {spread:8.4f}"
+        f"{label:{width}}  {vector_text(center)}  {spread:8.4f}"
         for label, center, spread in zip(
             labels, spreads["center"].values, spreads["spread"].values, strict=True
         )
     )
-
-
-def _symmetry_rows(model: Model) -> dict[str, str]:
-    if len(model.symmetry) == 1:
-        return {"Symmetry": "none, or not determined"}
-    error = symmetry_error(model)
-    return {
-        "Symmetry": f"{model.symmetry.name}; {len(model.symmetry)} operations",
-        "Symmetry error": f"{error['hamiltonian'].item():.1e} eV in H(k), "
-        f"{error['bands'].item():.1e} eV in the bands",
-    }
-
-
-def _vector(values: Array) -> str:
-    return " ".join(f"{x + 0.0:9.4f}" for x in values.round(4))
 
 
 def _table(title: str, rows: dict[str, str]) -> str:

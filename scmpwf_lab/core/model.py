@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.arrays import Array, frozen
-from ..kernels.chunks import chunk_slices, with_progress
-from ..kernels.fourier import lattice_sum
+from ..kernels.chunks import chunk_slices
+from ..kernels.fourier import hermitian_sum, lattice_sum
+from ..kernels.progress import with_progress
 from .bloch import BlochProblem, spin_channels
 from .checks import check_type, integer_array, real_array, unit_vector
 from .crystal import Crystal
 from .errors import InputError, choices_hint
-from .matrices import Deferred, Matrices, check_values
+from .matrices import Deferred, Matrices, check_values, opposite_cells
 from .operations import Symmetry
 from .orbitals import SPIN_NAMES, Orbital, RadialFunction
 
@@ -170,7 +171,11 @@ class Model:
         the periodic gauge leaves the centres c out.
         """
         points, matrices = self.crystal.k_points(k), self._matrices_of(name)
-        return self._in_gauge(lattice_sum(points, self.cells, matrices), points, gauge)
+        if name in ("hamiltonian", "overlap"):
+            values = hermitian_sum(points, self.cells, self._opposite_cells, matrices)
+        else:
+            values = lattice_sum(points, self.cells, matrices)
+        return self._in_gauge(values, points, gauge)
 
     def gradient(self, name: str, k: ArrayLike, *, gauge: Gauge = "relative") -> Array:
         """The derivative of `operator` by Cartesian k; its direction is axis 1 of the result."""
@@ -195,6 +200,10 @@ class Model:
     def eigenstates(self, k: ArrayLike, *, gauge: Gauge = "relative") -> tuple[Array, Array]:
         """Energies (nk, n), ascending, and coefficients C (nk, orbital, band) with C+ S C = 1."""
         return BlochProblem(self, self.crystal.k_points(k), gauge).eigenstates()
+
+    @cached_property
+    def _opposite_cells(self) -> Array:
+        return opposite_cells(self.cells)
 
     def _matrices_of(self, name: str) -> Array:
         if name not in self.matrices:

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..core.errors import InputError, choices_hint
 from ..core.model import Model
 from ..io.hdf5 import read_hdf5
+from ..io.origin import with_origin
 
 _DATA = Path(__file__).with_name("data")
 
@@ -18,5 +19,5 @@ def load(name: str) -> Model:
     """The DFT Hamiltonian of a bundled material. Needs no DFT code and no network."""
     for known in names():
         if known.lower() == str(name).strip().lower():
-            return read_hdf5(_DATA / f"{known}.h5")
+            return with_origin(read_hdf5(_DATA / f"{known}.h5"), "examples.load", known)
     raise InputError(f"There is no example {name!r}. {choices_hint(str(name), names())}")

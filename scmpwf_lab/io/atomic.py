@@ -29,3 +29,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
         raise FileError(f"Cannot write {path}: {reason}.") from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder and its parents, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot make the folder {folder}: {error.strerror}.") from error

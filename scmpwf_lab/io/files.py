@@ -1,9 +1,7 @@
 """`read` and `write`: one door for every file format."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,15 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bands.filling import fermi_level_for
-from ..core.checks import check_type, positive_number, real_array
+from ..core.checks import positive_number, real_array
 from ..core.crystal import Crystal
-from ..core.errors import FileError, InputError, ScmpwfWarning
+from ..core.errors import FileError, InputError
 from ..core.kpoints import mesh_indices, mesh_shape
 from ..core.matrices import is_origin
 from ..core.model import Model, check_model
-from ..core.projected_bands import ProjectedBands
+from ..core.notices import warn
+from ..core.projected_bands import ProjectedBands, Source
+from ..wannier.setup import Setup
 from .formats import locate
 from .hdf5 import write_hdf5
+from .origin import with_origin
+from .paths import as_path
+from .setup_file import write_setup
 from .volumes import write_cube, write_xsf
 from .wannier90.writer import write_wannier90
 
@@ -76,7 +79,7 @@ def read(
         "spin_order": spin_order,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    path = _as_path(path)
+    path = as_path(path)
     try:
         file, kind = locate(path)
         if extra := sorted(options.keys() - kind.options):
@@ -89,6 +92,14 @@ def read(
 
     if isinstance(source, Model):
         _check_overlap(source, file)
+    source = _from_fermi_level(source, file, fermi_level, electrons)
+    zero = {"fermi_level": fermi_level, "electrons": electrons}
+    return with_origin(source, "read", str(path.absolute()), **zero, **options)
+
+
+def _from_fermi_level(
+    source: Source, file: Path, fermi_level: float | None, electrons: float | None
+) -> Source:
     if electrons is not None:
         count = positive_number(electrons, "electrons")
         source = (
@@ -100,11 +111,9 @@ def read(
     if fermi_level is not None:
         return _with_fermi_level(source, fermi_level)
     if source.fermi_level is None:
-        warnings.warn(
+        warn(
             f"{file.name} has no Fermi level, so energies keep the file's zero. "
-            "Give read a fermi_level= or electrons=.",
-            ScmpwfWarning,
-            stacklevel=2,
+            "Give read a fermi_level= or electrons=."
         )
     return source
 
@@ -114,9 +123,13 @@ def write(content: Any, path: str | Path) -> None:
 
     A `Model` goes to ".h5", which keeps everything, or to Wannier90's "_hr.dat" or "_tb.dat",
     which come with a "_centres.xyz" and a ".win" file. A function from `Wannierization.on_grid`
-    goes to ".cube" or ".xsf".
+    goes to ".cube" or ".xsf", and a `Setup` to ".json".
     """
-    path = _as_path(path)
+    path = as_path(path)
+    if isinstance(content, Setup) != (path.suffix.lower() == ".json"):
+        raise InputError(f"A Setup, and nothing else, goes to a .json file; not so {path.name!r}.")
+    if isinstance(content, Setup):
+        return write_setup(content, path)
     if (writer := _GRID_WRITERS.get(path.suffix.lower())) is None:
         writer = model_writer_for(path)
         check_model(content)
@@ -134,11 +147,6 @@ def model_writer_for(path: Path) -> Writer:
         f"Cannot tell the format from {path.name!r}; end the name in .h5, _hr.dat or _tb.dat, or "
         "for a function on a grid in .cube or .xsf."
     )
-
-
-def _as_path(path: str | Path) -> Path:
-    check_type(path, str | PathLike, "path", "a string or a Path")
-    return Path(path).expanduser()
 
 
 def _check_overlap(model: Model, file: Path) -> None:

@@ -14,6 +14,7 @@ from .fplo.projectors import is_wandef_file
 from .fplo.reader import is_fplo_file, read_fplo
 from .hdf5 import is_hdf5_file, is_own_file, read_hdf5
 from .plane_waves.reader import is_amn_file, read_projected_bands
+from .setup_file import FORMAT as SETUP_FORMAT
 from .siesta.header import choose_siesta_file, is_siesta_file
 from .siesta.reader import read_siesta
 from .wannier90.names import choose_wannier90_file, is_wannier90_file, main_file_beside
@@ -83,6 +84,8 @@ def locate(path: Path) -> tuple[Path, Format]:
         return path, FORMATS[-1]  # Its reader says whether it is foreign or damaged.
     if is_wandef_file(head):
         raise FileError(f"{path} holds projectors, not a model: use read_projectors(path, model).")
+    if SETUP_FORMAT in head:
+        raise FileError(f"{path} holds a setup, not a model: use read_setup(path).")
     if main := main_file_beside(path):
         return locate(main)
     raise FileError(

@@ -1,6 +1,5 @@
 """Which directions of a cell, always periodic to a DFT code, are periodic in fact."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -9,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.crystal import Crystal
-from ..core.errors import FileError, ScmpwfWarning
+from ..core.errors import FileError
 from ..core.matrices import hermitian_part
+from ..core.notices import warn
 from ..core.orbitals import Orbital, RadialFunction
 from ..core.two_center import overlapping_cells, two_center_integrals
 from ..kernels.arrays import Array
@@ -131,12 +131,10 @@ def unfold_molecule(
             f"one, so it holds no other k-point. To read it, {cure}."
         )
     if overlapping:
-        warnings.warn(
+        warn(
             f"{path} is from a Gamma-only run and is read as a molecule, but its periodic images "
             f"are only {gap:.1f} angstrom away, so their overlap may be summed into it. For a "
-            f"molecule, enlarge the cell; for a crystal, {cure}.",
-            ScmpwfWarning,
-            stacklevel=2,
+            f"molecule, enlarge the cell; for a crystal, {cure}."
         )
     return Crystal(crystal.lattice, crystal.species, positions, (False,) * 3)
 

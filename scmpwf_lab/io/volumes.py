@@ -1,13 +1,13 @@
 """A Wannier function on a grid, as a Gaussian cube or an XCrySDen XSF file."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ..core.errors import InputError, ScmpwfWarning
+from ..core.errors import InputError
+from ..core.notices import warn
 from ..core.units import BOHR
 from ..kernels.arrays import Array
 from ..wannier.samples import atoms_in_box, real_fields
@@ -62,12 +62,10 @@ def _volume(grid: xr.Dataset) -> tuple[Array, Array, Array]:
         raise InputError("A grid file needs at least two evenly spaced points along x, y and z.")
     values, total = real_fields(grid)["value"], float((abs(grid["value"]) ** 2).sum())
     if (lost := total - (values**2).sum()) > _LARGEST_LOSS * total:
-        warnings.warn(
+        warn(
             f"These files hold one real field, so {lost / total:.0%} of {grid.attrs['function']} "
             "is left out: the smaller spin component and the imaginary part. Write those apart, "
-            "such as grid.sel(spin='down') or grid.imag.",
-            ScmpwfWarning,
-            stacklevel=4,
+            "such as grid.sel(spin='down') or grid.imag."
         )
     return values, np.array([x[0] for x in axes]), np.array([x[1] - x[0] for x in axes])
 

@@ -7,6 +7,7 @@ from .arrays import Array
 from .chunks import chunk_slices
 
 _SHARING = 8  # k-points per distinct first coordinate from which nesting pays
+_WORTH_PACKING = 32  # k-points
 
 
 def lattice_sum(k: Array, cells: Array, values: Array, factors: Array | None = None) -> Array:
@@ -15,7 +16,7 @@ def lattice_sum(k: Array, cells: Array, values: Array, factors: Array | None = N
     factors = np.ones(len(cells)) if factors is None else factors
     firsts, plane_of = np.unique(k[:, 0], return_inverse=True)
     total = np.empty((len(k), flat.shape[1]), complex)
-    if len(k) < _SHARING * len(firsts) or not cells[:, 0].any():
+    if not _nests(k, cells):
         _direct(k, cells, factors, flat, total, np.arange(len(k)))
     else:
         # Points of a mesh share their first coordinate, and with it the sum over R1.
@@ -27,6 +28,44 @@ def lattice_sum(k: Array, cells: Array, values: Array, factors: Array | None = N
             summed = _sum_by_group(weights, flat, line_of, len(lines))
             _direct(k, lines, 1.0, summed, total, np.flatnonzero(plane_of == plane))
     return total.reshape(len(k), *values.shape[1:])
+
+
+def hermitian_sum(k: Array, cells: Array, opposite: Array, values: Array) -> Array:
+    """`lattice_sum` of matrices (nR, n, n) with O(-R) = O(R)+; `opposite` has the index of -R.
+
+    A Hermitian matrix is known from Re + Im, and half of the cells give that as a real sum,
+    which is a quarter of the arithmetic.
+    """
+    if len(k) < _WORTH_PACKING or not np.iscomplexobj(values) or _nests(k, cells):
+        return lattice_sum(k, cells, values)
+    half = np.flatnonzero(opposite >= np.arange(len(cells)))
+    waves = _cosines_and_sines(values, half, opposite[half]).reshape(2 * len(half), -1)
+    total = np.empty((len(k), *values.shape[1:]), complex)
+    for part in chunk_slices(len(k), 16 * len(half)):
+        packed = (_phases(k[part], cells[half]).view(float) @ waves).reshape(total[part].shape)
+        total.real[part] = (packed + packed.swapaxes(1, 2)) / 2
+        total.imag[part] = (packed - packed.swapaxes(1, 2)) / 2
+    return total
+
+
+def _nests(k: Array, cells: Array) -> bool:
+    return len(k) >= _SHARING * len(np.unique(k[:, 0])) and bool(cells[:, 0].any())
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _cosines_and_sines(values: Array, half: Array, mirrored: Array) -> Array:
+    """Re + Im of what multiplies cos(k.R) and sin(k.R), shape (len(half), 2, n, n)."""
+    size = values.shape[1]
+    out = np.empty((len(half), 2, size, size))
+    for r in range(len(half)):
+        one, other = values[half[r]], values[mirrored[r]]
+        share = 0.5 if half[r] == mirrored[r] else 1.0
+        for i in range(size):
+            for j in range(size):
+                even, odd = one[i, j] + other[i, j], one[i, j] - other[i, j]
+                out[r, 0, i, j] = share * (even.real + even.imag)
+                out[r, 1, i, j] = share * (odd.real - odd.imag)
+    return out
 
 
 def _direct(

@@ -1,17 +1,20 @@
-"""Wannier functions in space: their decay, a line through them, and isosurfaces."""
+"""Wannier functions in space: their decay, a line or plane through them, and isosurfaces."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..core.checks import check_type, positive_number
-from ..core.errors import InputError
-from ..wannier.samples import atoms_in_box, real_fields
-from .style import ANGSTROM, COLORS, axes_or_new, check_result, plain
+from ..core.checks import check_type
+from ..kernels.arrays import Array
+from ..wannier.samples import atoms_in_box, crystal_of, phased_fields
+from .contours import lobes, plane_colors
+from .style import ANGSTROM, COLORS, atom_colors, axes_or_new, check_result, plain
 
 _MOST_LEGEND_ENTRIES = len(COLORS)
+_NEAR = 0.3  # angstrom from a line or plane, for an atom to be marked
 _AMPLITUDE = f"{ANGSTROM}$^{{-3/2}}$"
 
 
@@ -32,18 +35,26 @@ def decay(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     return axes
 
 
-def profile(line: xr.Dataset, *, log: bool = False, ax: Axes | None = None) -> Axes:
-    """A result of `Wannierization.along_line`: the function against its bare projector."""
+def profile(
+    line: xr.Dataset, *, log: bool = False, spin: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A result of `Wannierization.along_line`: the function against its bare projector.
+
+    Circles mark the atoms on the line. The linear scale shows the real part.
+    """
     check_result(line, "distance", "Wannierization.along_line")
     axes: Axes = axes_or_new(ax)
-    curves = real_fields(line)
+    curves = phased_fields(line, spin)
     names = {"value": plain(line.attrs["function"]), "projector": "projector"}
     for (name, label), color in zip(names.items(), COLORS, strict=False):
-        values = np.abs(curves[name]) if log else curves[name]
+        values = np.abs(curves[name]) if log else curves[name].real
         axes.plot(line["distance"], values, color=color, linewidth=1.3, label=label)
     if log:
         top = np.abs(curves["value"]).max() or 1.0
         axes.set(yscale="log", ylim=(1e-6 * top, 3 * top))
+    species, places = _atoms_on_line(line)
+    height = 1.5 * axes.get_ylim()[0] if log else 0.0
+    _mark_atoms(axes, line, species, np.column_stack([places, np.full(len(places), height)]))
     axes.set(
         xlabel=f"distance along the line ({ANGSTROM})",
         ylabel=f"{'|w|' if log else 'w'} ({_AMPLITUDE})",
@@ -52,46 +63,74 @@ def profile(line: xr.Dataset, *, log: bool = False, ax: Axes | None = None) -> A
     return axes
 
 
+def plane_cut(
+    grid: xr.Dataset,
+    normal: str = "z",
+    offset: float = 0.0,
+    *,
+    spin: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A result of `Wannierization.on_grid` on the plane `offset` angstrom from its centre.
+
+    The colour scale is logarithmic down to a hundredth of the largest value, which shows the
+    tails. A complex function is paler where it is smaller, and the hue is its phase.
+    """
+    check_result(grid, "x", "Wannierization.on_grid")
+    cut, axes = plane_colors(grid, normal, offset, spin), axes_or_new(ax, (5.2, 4.4))
+    first, second = (name for name in "xyz" if name != normal)
+    u, v = grid[first].values, grid[second].values
+    half = (u[1] - u[0]) / 2
+    extent = (u[0] - half, u[-1] + half, v[0] - half, v[-1] + half)
+    axes.imshow(cut.colors.swapaxes(0, 1), origin="lower", extent=extent, interpolation="bicubic")
+    label = "phase (rad)" if cut.complex else f"w ({_AMPLITUDE})"
+    bar = axes.figure.colorbar(cut.scale, ax=axes, label=label, shrink=0.85)
+    if not cut.complex:
+        ticks = cut.largest * np.array([-1, -0.1, 0, 0.1, 1])
+        bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
+        bar.minorticks_off()
+    names, positions = atoms_in_box(grid)
+    near = np.abs(positions[:, "xyz".index(normal)] - cut.height) < _NEAR
+    flat = np.delete(positions, "xyz".index(normal), axis=1)
+    _mark_atoms(axes, grid, np.array(names)[near], flat[near])
+    axes.set(xlabel=f"{first} ({ANGSTROM})", ylabel=f"{second} ({ANGSTROM})")
+    axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set_title(f"{normal} = {cut.height + 0.0:.2f} {ANGSTROM}", fontsize="medium")
+    return axes
+
+
 def isosurface(
     grid: xr.Dataset,
     isovalue: float | None = None,
     *,
+    spin: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A result of `Wannierization.on_grid` at plus and minus `isovalue`, with the atoms.
+    """A result of `Wannierization.on_grid` where its modulus is `isovalue`, with the atoms.
 
-    The default isovalue is a tenth of the largest value. `ax` must be three-dimensional.
+    The colour is the sign, or the phase of a complex function. By default the isovalue is a tenth
+    of the largest value, and `spin` the larger component. `ax` must be three-dimensional.
     """
     from mpl_toolkits.mplot3d import Axes3D
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-    from skimage.measure import marching_cubes
 
     check_result(grid, "x", "Wannierization.on_grid")
     check_type(ax, Axes3D | None, "ax", "made with projection='3d'")
-    values = real_fields(grid)["value"]
-    largest = np.abs(values).max()
-    level = largest / 10 if isovalue is None else positive_number(isovalue, "isovalue")
-    if level >= largest:
-        raise InputError(f"The isovalue {level:.3g} is above the largest value, {largest:.3g}.")
-    corners = np.array([grid[axis].values[[0, -1]] for axis in "xyz"])
-    spacing = np.ptp(corners, axis=1) / (np.array(values.shape) - 1)
-    triangles, colors = [], []
-    for sign, color in ((1, COLORS[1]), (-1, COLORS[0])):
-        if (sign * values).max() > level:
-            vertices, faces, _, _ = marching_cubes(sign * values, level, spacing=tuple(spacing))
-            triangles.append(vertices[faces[:, ::-1]] + corners[:, 0])
-            colors += [color] * len(faces)
-
+    solid, level = lobes(grid, isovalue, spin)
     axes = axes_or_new(ax, (5.2, 4.8), projection="3d")
     # One collection, so that the two signs hide each other correctly.
+    colors = solid.colors[solid.faces[:, 0]]
     surface = Poly3DCollection(
-        np.concatenate(triangles), facecolors=colors, shade=True, linewidths=0
+        solid.vertices[solid.faces], facecolors=colors, shade=True, linewidths=0
     )
     surface.set_antialiased(False)
     axes.add_collection3d(surface)
-    _add_atoms(axes, grid)
-    for axis, limits in zip("xyz", corners, strict=True):
-        axes.set(**{f"{axis}lim": tuple(limits), f"{axis}label": f"{axis} ({ANGSTROM})"})
+    names, positions = atoms_in_box(grid)
+    _mark_atoms(axes, grid, np.array(names), positions)
+    axes.legend(loc="upper left")
+    for axis in "xyz":
+        limits = tuple(grid[axis].values[[0, -1]])
+        axes.set(**{f"{axis}lim": limits, f"{axis}label": f"{axis} ({ANGSTROM})"})
     axes.set_box_aspect((1, 1, 1), zoom=0.9)
     axes.set_title(
         f"{plain(grid.attrs['function'])} at \N{PLUS-MINUS SIGN}{level:.2g} {_AMPLITUDE}"
@@ -99,9 +138,20 @@ def isosurface(
     return axes
 
 
-def _add_atoms(axes: Axes, grid: xr.Dataset) -> None:
-    names, positions = atoms_in_box(grid)
-    for species, color in zip(dict.fromkeys(grid.attrs["species"]), cycle(COLORS[2:])):
-        if (own := positions[np.array(names) == species]).size:
-            axes.plot(*own.T, "o", color=color, markersize=5, label=species, zorder=10)
-    axes.legend(loc="upper left")
+def _atoms_on_line(line: xr.Dataset) -> tuple[Array, Array]:
+    """The species of the atoms near a line, and their distances along it."""
+    crystal, along = crystal_of(line), np.array(line.attrs["direction"])
+    names, places = [], []
+    for site, species in enumerate(crystal.species):
+        _, vectors = crystal.images_near(site, line.attrs["origin"], line["distance"].values[-1])
+        found = (vectors @ along)[np.linalg.norm(np.cross(vectors, along), axis=1) < _NEAR]
+        names += [species] * len(found)
+        places += list(found)
+    return np.array(names), np.array(places)
+
+
+def _mark_atoms(axes: Axes, sample: xr.Dataset, names: Array, positions: Array) -> None:
+    for species, color in atom_colors(sample.attrs["species"]).items():
+        if len(names) and (own := positions[names == species]).size:
+            style: dict[str, Any] = {"markersize": 5, "markeredgecolor": "0.2", "zorder": 10}
+            axes.plot(*own.T, "o", color=color, markeredgewidth=0.6, label=species, **style)

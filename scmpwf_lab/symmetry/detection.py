@@ -1,13 +1,13 @@
 """Find the symmetry of a model: that of its atoms, less what its Hamiltonian breaks."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..core import notices
 from ..core.checks import positive_number
-from ..core.errors import InputError, ScmpwfWarning
+from ..core.errors import InputError
 from ..core.model import Model, check_model
 from ..core.operations import Symmetry
 from ..kernels.arrays import Array, dagger
@@ -40,13 +40,11 @@ def find_symmetry(model: Model, *, tolerance: float = DFT_TOLERANCE, warn: bool 
     errors = band_violations(model, candidates)
     keep = _largest_group(candidates, site_images, errors, tolerance)
     if warn and len(keep) < len(candidates):
-        warnings.warn(
+        notices.warn(
             f"The Hamiltonian breaks {len(candidates) - len(keep)} of the {len(candidates)} "
             f"operations of its atoms and moments ({geometry.name}), by up to {errors.max():.3g} "
             "eV, so they are left out. Unless the state is meant to have a lower symmetry, check "
-            "that the DFT run converged and that its real-space grid is symmetric.",
-            ScmpwfWarning,
-            stacklevel=2,
+            "that the DFT run converged and that its real-space grid is symmetric."
         )
     return _with_group(model, geometry, candidates.subset(keep))
 

@@ -57,6 +57,14 @@ def images_of_sites(crystal: Crystal, rotations: Array, translations: Array) -> 
     return np.array([np.linalg.norm(gap, axis=2).argmin(axis=1) for gap in gaps])
 
 
+def equivalent_sites(crystal: Crystal, symmetry: Symmetry) -> list[tuple[int, ...]]:
+    """The sets of atoms that the group exchanges."""
+    if not crystal.species:
+        return []
+    images = images_of_sites(crystal, symmetry.rotations, symmetry.translations)
+    return list(dict.fromkeys(tuple(np.unique(column).tolist()) for column in images.T))
+
+
 def snap_points(points: Array, crystal: Crystal, symmetry: Symmetry) -> Array:
     """Move points that are nearly on a symmetry element, or nearly equivalent, exactly there."""
     snapped, waiting = points.copy(), np.ones(len(points), bool)

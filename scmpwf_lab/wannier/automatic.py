@@ -3,13 +3,13 @@
 from math import inf
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.projected_bands import ProjectedBands, Source
 from ..kernels.arrays import Array
 from .projectors import Projector
+from .shells import closed_shells
 from .states import GivenStates, MeshStates
 from .window import ALL_BANDS, Window
 
@@ -43,11 +43,7 @@ def _without_semicore(model: Model, states: MeshStates) -> tuple[Array, Window]:
         tops = np.maximum(tops, basis.energies.max(axis=0))
         populations += (basis.duals * basis.vectors.swapaxes(1, 2)).real.sum(axis=0)
 
-    # Orbitals go or stay together if they share a shell or the group mixes them.
-    shells = [(orbital.site, orbital.shell or orbital.name) for orbital in model.orbitals]
-    linked = np.array([[one == other for one in shells] for other in shells])
-    linked |= model.symmetry.mixes
-    _, groups = connected_components(linked)
+    groups = closed_shells(model)
     sizes = np.bincount(groups)
 
     deep = (tops[:-1] < SEMICORE_TOP) & (bottoms[1:] - tops[:-1] > SEMICORE_GAP)

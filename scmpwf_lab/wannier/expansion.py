@@ -110,7 +110,7 @@ def _molecular_functions(model: Source, orbital: MolecularOrbital) -> list[_Func
     center = np.array(orbital.center)
     parts = [select(model, term) for term in orbital.contributions]
     positions = [
-        _position_of(model.crystal, term, part, center)
+        contribution_position(model.crystal, term, part, center)
         for term, part in zip(orbital.contributions, parts, strict=True)
     ]
     if len({len(part) for part in parts}) > 1:
@@ -142,9 +142,10 @@ def _molecular_functions(model: Source, orbital: MolecularOrbital) -> list[_Func
     return functions
 
 
-def _position_of(
+def contribution_position(
     crystal: Crystal, term: Contribution, part: list[Selected], center: Array
 ) -> Array:
+    """Where the atom of a contribution is, in the periodic image that it means."""
     position = part[0].center
     if any(np.abs(selected.center - position).max() > 1e-8 for selected in part):
         raise InputError(

@@ -1,7 +1,5 @@
 """How far Wannier functions reach: spreads, and the decay of their coefficients."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
@@ -9,6 +7,7 @@ from ..core.crystal import Crystal
 from ..core.errors import InputError, LocalizationWarning
 from ..core.matrices import is_origin
 from ..core.model import Model, check_model
+from ..core.notices import warn
 from ..kernels.arrays import Array
 from .cells import supercell_basis
 from .plan import Plan
@@ -73,7 +72,7 @@ def warn_of_slow_decay(plan: Plan, bloch_overlaps: Array) -> None:
         for start in (radius / 4, radius / 2)
     )
     if outer > _LARGE_SHARE * cell_size**2 and outer > _STEADY_RATIO * inner:
-        warnings.warn(
+        warn(
             f"The Wannier functions decay slowly: their tails add {inner:.2g} angstrom^2 to the "
             f"spread between {radius / 4:.1f} and {radius / 2:.1f} angstrom, and still {outer:.2g} "
             f"from there to {radius:.1f}. Either the projectors and window are a bad choice for "
@@ -81,5 +80,4 @@ def warn_of_slow_decay(plan: Plan, bloch_overlaps: Array) -> None:
             "obstruction (take in the bands across the gap). If a finer mesh ends this warning, "
             "the functions are merely wide.",
             LocalizationWarning,
-            stacklevel=3,
         )

@@ -6,8 +6,9 @@ from ..core.errors import InputError
 from ..core.harmonics import solid_harmonic_polynomials
 from ..core.model import Model
 from ..kernels.arrays import Array
-from ..kernels.chunks import chunk_slices, with_progress
+from ..kernels.chunks import chunk_slices
 from ..kernels.expansion import add_expansions
+from ..kernels.progress import with_progress
 
 _TABLE_STEP = 5e-4  # angstrom; linear interpolation is then good to about 1e-6
 _NEGLIGIBLE = 1e-12

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Literal, cast
 
 import numpy as np
@@ -17,17 +16,18 @@ from ..kernels.arrays import Array
 from .fit import compare_bands, paired_bands
 from .localization import largest_by_distance, spreads
 from .plan import Plan
+from .preview import in_cells
 from .projection import WeakestProjection
-from .projectors import AnyProjector, Vector
+from .projectors import Vector
 from .real_space import evaluate
-from .samples import crystal_attributes
+from .samples import as_sample, cube_around, function_index
+from .setup import Setup
 from .states import random_states
 from .window import Window
 
 _ANGSTROM = {"units": "angstrom"}
 _DEFAULT_FIT_TOP = 5.0  # eV, for a window without an upper edge
 _MEASURES = ("coefficients", "overlaps")
-_MAX_GRID_POINTS = 256**3
 
 
 class Wannierization:
@@ -38,6 +38,8 @@ class Wannierization:
     model : Model
         The Wannier model.
     source : Model or ProjectedBands
+    setup : Setup
+        The choices that made it.
     projectors : tuple of Projector and MolecularOrbital
     windows : tuple of Window
         One for each function.
@@ -49,13 +51,13 @@ class Wannierization:
     def __init__(
         self,
         model: Model,
-        projectors: tuple[AnyProjector, ...],
+        setup: Setup,
         weakest: WeakestProjection,
         plan: Plan,
         windows: Sequence[Window],
     ) -> None:
         self.model, self.source = model, plan.source
-        self.projectors, self.windows = projectors, tuple(windows)
+        self.setup, self.projectors, self.windows = setup, setup.projectors, tuple(windows)
         self.mesh: MeshShape = plan.mesh.shape
         self.weakest = weakest
         self._plan = plan
@@ -163,13 +165,8 @@ class Wannierization:
         The dimensions are x, y, z, and spin for a model with spin. The cube reaches at least
         `radius` angstrom each way.
         """
-        index, spacing = self._index(function), positive_number(spacing, "spacing")
-        steps = int(np.ceil(positive_number(radius, "radius") / spacing - 1e-9))
-        if (2 * steps + 1) ** 3 > _MAX_GRID_POINTS:
-            raise InputError(f"A grid of {2 * steps + 1}^3 points is too large; raise the spacing.")
-        axes = self.model.centers[index][:, None] + spacing * np.arange(-steps, steps + 1)
-        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        coordinates = {name: (name, x, _ANGSTROM) for name, x in zip("xyz", axes, strict=True)}
+        index = function_index(function, self.model.labels)
+        points, coordinates = cube_around(self.model.centers[index], radius, spacing)
         return self._sample(index, points, ("x", "y", "z")).assign_coords(coordinates)
 
     def along_line(
@@ -182,7 +179,8 @@ class Wannierization:
         through: Vector | None = None,
     ) -> xr.Dataset:
         """As `on_grid`, over `distance` along a Cartesian direction through the centre."""
-        index, radius = self._index(function), positive_number(radius, "radius")
+        index = function_index(function, self.model.labels)
+        radius = positive_number(radius, "radius")
         origin = (
             self.model.centers[index] if through is None else real_array(through, (3,), "through")
         )
@@ -211,37 +209,11 @@ class Wannierization:
         bottom = min(window.emin for window in self.windows)
         return (bottom, top) if ((bands > bottom) & (bands < top)).any() else (-np.inf, np.inf)
 
-    def _index(self, function: int | str) -> int:
-        labels = self.model.labels
-        if isinstance(function, str) and function in labels:
-            return labels.index(function)
-        if isinstance(function, Integral) and -len(labels) <= int(function) < len(labels):
-            return int(function) % len(labels)
-        raise InputError(
-            f"{function!r} is neither the label of a function nor an index below {len(labels)}. "
-            + choices_hint(str(function), labels)
-        )
-
     def _sample(self, index: int, points: Array, dimensions: tuple[str, ...]) -> xr.Dataset:
         in_orbitals = self._coefficients[:, :, index]  # Refuses a source that is no Model.
-        source, expansion = cast(Model, self.source), self._plan.expansion
-        slots, orbitals = np.nonzero(np.abs(expansion.coefficients[:, :, index]) > 1e-12)
-        to_cell = expansion.centers[index] + expansion.offsets[slots] - source.centers[orbitals]
-        bare = np.zeros((len(slots), source.size), complex)
-        bare[np.arange(len(slots)), orbitals] = expansion.coefficients[slots, orbitals, index]
-        sums = {
-            "value": (-self._plan.to_coefficients.vectors.cells, in_orbitals),
-            "projector": (np.rint(source.crystal.reduced(to_cell)), bare),
+        source, flat = cast(Model, self.source), points.reshape(-1, 3)
+        fields = {
+            "value": evaluate(source, -self._plan.to_coefficients.vectors.cells, in_orbitals, flat),
+            "projector": evaluate(source, *in_cells(source, self._plan.expansion, index), flat),
         }
-        dataset = xr.Dataset(
-            attrs={"function": self.model.labels[index], **crystal_attributes(source.crystal)}
-        )
-        for name, (cells, coefficients) in sums.items():
-            values = evaluate(source, cells, coefficients, points.reshape(-1, 3))
-            if np.abs(values.imag).max() <= 1e-9 * np.abs(values.real).max():
-                values = values.real
-            shaped = values.reshape(*points.shape[:-1], -1)
-            dataset[name] = ((*dimensions, "spin"), shaped, {"units": "angstrom^-3/2"})
-        if source.spin_mode == "spinless":
-            return dataset.squeeze("spin")
-        return dataset.assign_coords(spin=["up", "down"])
+        return as_sample(source, self.model.labels[index], fields, points.shape[:-1], dimensions)

@@ -14,7 +14,8 @@ from ..core.model import Model
 from ..core.operations import Symmetry
 from ..core.projected_bands import ProjectedBands, Source
 from ..kernels.arrays import Array, dagger
-from ..kernels.chunks import chunk_slices, with_progress
+from ..kernels.chunks import chunk_slices
+from ..kernels.progress import with_progress
 from ..symmetry.mesh import irreducible_mesh, whole_mesh
 
 #: Beyond this, eigenstates are computed again at each use.

@@ -1,6 +1,5 @@
 """The method from end to end: a Model or projected bands in, a small orthonormal Model out."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -9,10 +8,11 @@ import numpy as np
 
 from ..core.cache import remember
 from ..core.checks import check_flag, positive_number
-from ..core.errors import InputError, ScmpwfWarning
-from ..core.kpoints import mesh_shape
+from ..core.errors import InputError
+from ..core.kpoints import MeshShape, mesh_shape
 from ..core.matrices import Deferred, Matrices, used_cells
 from ..core.model import Model
+from ..core.notices import warn
 from ..core.operations import Symmetry
 from ..core.projected_bands import ProjectedBands, Source, check_source
 from ..core.version import VERSION
@@ -26,6 +26,7 @@ from .plan import Plan
 from .projection import Projection, WeakestProjection, weakest_projection
 from .projectors import AnyProjector, Projectors, check_window, projector_list
 from .result import Wannierization
+from .setup import Setup
 from .states import BandBasis, mesh_states
 from .window import ALL_BANDS, Window
 
@@ -90,10 +91,8 @@ def wannierize(
     cutoff = None if cutoff is None else positive_number(cutoff, "cutoff", or_zero=True)
     threshold = positive_number(threshold, "threshold", or_zero=True)
     group = model.symmetry if symmetry else Symmetry.trivial(model.size)
-    if mesh is None and isinstance(model, ProjectedBands):
-        mesh = model.mesh
-    elif mesh is None:
-        mesh = mesh_for_length(model.crystal, model.symmetry, DEFAULT_SUPERCELL, FEWEST_DIVISIONS)
+    if mesh is None:
+        mesh = default_mesh(model)
     states = mesh_states(model, group, mesh_shape(model.crystal, mesh))
 
     entries: tuple[AnyProjector, ...]
@@ -129,7 +128,22 @@ def wannierize(
     }
     result = _assemble(plan, hamiltonian, windows, threshold, provenance, whole=projectors is None)
     warn_of_slow_decay(plan, overlaps)
-    return Wannierization(result, entries, weakest, plan, windows)
+    setup = Setup(
+        entries,
+        window=window,
+        mesh=states.mesh.shape,
+        cutoff=cutoff,
+        threshold=threshold,
+        symmetry=symmetry,
+    )
+    return Wannierization(result, setup, weakest, plan, windows)
+
+
+def default_mesh(source: Source) -> MeshShape:
+    """The mesh that `wannierize` takes if it is given none."""
+    if isinstance(source, ProjectedBands):
+        return source.mesh
+    return mesh_for_length(source.crystal, source.symmetry, DEFAULT_SUPERCELL, FEWEST_DIVISIONS)
 
 
 def _source_symmetry_error(plan: Plan, hamiltonian: Array) -> float:
@@ -152,11 +166,9 @@ def _source_symmetry_error(plan: Plan, hamiltonian: Array) -> float:
             f"find_symmetry(model, tolerance={_NOISE}), or pass symmetry=False."
         )
     if error > _NOISE:
-        warnings.warn(
+        warn(
             f"The source breaks its symmetry by up to {1e3 * error:.0f} meV, which the Wannier "
-            f"model will not. {advice}",
-            ScmpwfWarning,
-            stacklevel=3,
+            f"model will not. {advice}"
         )
     return float(error)
 

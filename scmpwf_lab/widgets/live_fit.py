@@ -1,153 +1,235 @@
 """Sliders for the window, and the band fit that follows them."""
 
-import html
-import io
-import math
-import threading
-import warnings
-from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from functools import partial
 
 import ipywidgets as ipw
-from matplotlib.figure import Figure
+import numpy as np
+import xarray as xr
 
-from ..core.errors import InputError, ScmpwfError, ScmpwfWarning
-from ..core.paths import PathSpec
-from ..core.projected_bands import Source
-from ..plots.band_plots import band_fit
-from ..plots.style import COLORS
-from ..wannier.projectors import Projectors
+from ..bands.structure import band_structure
+from ..core.checks import energy_range
+from ..core.errors import InputError
+from ..core.model import Model
+from ..core.paths import k_path
+from ..plots.function_plots import decay
+from ..wannier.hoppings import hoppings
 from ..wannier.result import Wannierization
-from ..wannier.wannierize import wannierize
-from ..wannier.window import Window
-from .latest import LatestOnly
+from ..wannier.wannierize import default_mesh
+from . import markup, typed
+from .controls import (
+    CONTROLS,
+    PANEL,
+    button,
+    checkbox,
+    column,
+    labelled,
+    on_change,
+    row,
+    set_range,
+    slider,
+    text_box,
+    title,
+)
+from .fit_picture import POINTS, FitPicture
+from .panel import Panel
+from .picture import Picture
+from .suggest_box import SuggestBox
 
-_FIT_SAMPLES = 200
-# Warning filters and matplotlib's text layout are shared by all threads.
-_ONE_AT_A_TIME = threading.Lock()
+FIT_SAMPLES = 200
+_CUTOFFS = [*np.arange(2, 15, 0.5).tolist(), *np.arange(15.0, 41).tolist()]
+_LONGEST_TAIL = 30.0  # eV
+_MOST_HOPPINGS = 150
+_WINDOW = {
+    "emin": "Lower edge (eV)",
+    "emax": "Upper edge (eV)",
+    "lower": "Lower tail (eV)",
+    "upper": "Upper tail (eV)",
+}
 
 
-class LiveFit(ipw.HBox):
-    """Move the window's edges and tails, and watch the Wannier bands follow.
+@dataclass(frozen=True)
+class _Pinned:
+    """Not the Wannierization, which would keep its mesh's eigenstates alive."""
 
-    Each step is `wannierize(model, projectors, window=self.window, mesh=mesh)`.
-    A step that fails says why, and the last good picture stays.
+    model: Model
+    figures: dict[str, str]
+    bands: dict[str | None, xr.Dataset]
 
-    Parameters
-    ----------
-    energies : (low, high)
-        The range that is drawn, in eV.
-    fit_energies : (low, high)
-        The range whose error is shown; by default the starting window's core.
 
-    Attributes
-    ----------
-    result : Wannierization
-        The last good fit.
+class LiveFit(Panel):
+    """Move the window and the cutoff, and watch the Wannier bands follow.
+
+    A step is `setup.wannierize(model)`, its `fit(energies, samples=200)` and `plots.band_fit`.
+    `decay` and `hoppings` follow when the sliders rest. A step that fails says why, and the last
+    good fit, which is `result`, stays.
     """
 
-    def __init__(
-        self,
-        model: Source,
-        projectors: Projectors,
-        *,
-        window: Window,
-        mesh: int | Sequence[int] | None = None,
-        path: PathSpec = None,
-        energies: tuple[float, float] = (-10.0, 10.0),
-        fit_energies: tuple[float, float] | None = None,
-    ) -> None:
-        if not isinstance(window, Window) or not math.isfinite(window.emax - window.emin):
-            raise InputError(f"Sliders need a Window with finite edges, not {window!r}.")
-        self._source, self._projectors, self._mesh = model, projectors, mesh
-        self._path, self._energies = path, energies
-        self._fit_energies = fit_energies or (window.emin, window.emax)
+    activity = "Fitting"
 
-        low, high = min(energies[0], window.emin), max(energies[1], window.emax)
-        widest = max(25.0, window.lower, window.upper)
-        self.sliders = {
-            "emin": _slider("Lower edge (eV)", window.emin, low, high),
-            "emax": _slider("Upper edge (eV)", window.emax, low, high),
-            "lower": _slider("Lower tail (eV)", window.lower, 0, widest),
-            "upper": _slider("Upper tail (eV)", window.upper, 0, widest),
+    def build(self) -> list[ipw.Widget]:
+        self.sliders = {name: slider(label, 0, _LONGEST_TAIL) for name, label in _WINDOW.items()}
+        self.cutoff = labelled(ipw.SelectionSlider, "Cutoff (Å)", options=["none"])
+        self.mesh, self.path = text_box("Mesh (points)"), text_box("Path", "standard; or G X | M G")
+        self.shown = text_box("Show (eV)")
+        self.symmetry = checkbox("Keep the symmetry", True)
+        self.suggestion = SuggestBox(self, window_only=True)
+        self.pin = button("Pin this fit", self.guarded("pinning", self._toggle_pin))
+        self.picture, self.decay = FitPicture(PANEL - CONTROLS, 400), Picture(265, 235)
+        self.summary, self.hoppings = ipw.HTML(), ipw.HTML()
+        self.result: Wannierization | None = None
+        self._pinned: _Pinned | None = None
+        self._figures: dict[str, str] = {}
+        for name, control in self.sliders.items():
+            on_change(self.guarded("window", partial(self._move, name)), control)
+        setters = {
+            self.cutoff: self._set_cutoff,
+            self.symmetry: lambda: self.workspace.change(symmetry=self.symmetry.value),
+            self.mesh: self._set_mesh,
+            self.path: self._set_path,
+            self.shown: self._set_shown,
         }
-        self.picture = ipw.Image(
-            format="png", layout={"flex": "1 1 480px", "min_width": "0", "max_width": "720px"}
+        for control, setter in setters.items():
+            on_change(self.guarded(control.description, setter), control)
+        controls = column(
+            *self.sliders.values(),
+            self.cutoff,
+            self.mesh,
+            self.path,
+            self.shown,
+            self.suggestion,
+            row(self.pin, self.symmetry),
         )
-        self.summary, self.message = ipw.HTML(), ipw.HTML()
-        controls = [*self.sliders.values(), self.summary, self.message]
-        super().__init__(
-            [ipw.VBox(controls, layout={"width": "345px"}), self.picture],
-            layout={"flex_flow": "row wrap", "align_items": "flex-start"},
+        details = row(
+            column(title("Quality"), self.summary),
+            column(title("Decay"), self.decay, width=275),
+            column(title("Hoppings"), self.hoppings, width=PANEL - CONTROLS - 275),
         )
+        return [row(controls, self.picture), self.status, details, self.suggestion.explanation]
 
-        self._refit()  # Here, not in the background, so that a wrong setup raises.
-        self._updates = LatestOnly(self._refit_or_explain)
-        for slider in self.sliders.values():
-            slider.observe(lambda _: self._updates.request(), "value")
+    def sync(self, new_source: bool) -> None:
+        setup, (low, high) = self.workspace.setup, self.workspace.shown
+        if new_source:
+            self.mesh.placeholder = typed.as_text(default_mesh(self.workspace.source))
+            self._pinned, self.pin.description = None, "Pin this fit"
+        for name, control in self.sliders.items():
+            start, end = (low, high) if name in ("emin", "emax") else (0, _LONGEST_TAIL)
+            value = getattr(setup.window, name)
+            if not np.isfinite(value):
+                value = start if value < 0 else end
+            # Setting a slider that is being moved would throw it back, or shrink it under the hand.
+            moved = abs(value - control.value) < 1e-9
+            if not moved or (start <= value <= end and (control.min, control.max) != (start, end)):
+                set_range(control, start, end, value)
+        lengths = sorted({*_CUTOFFS, _CUTOFFS[0] if setup.cutoff is None else setup.cutoff})
+        options = (*((f"{x:g}", x) for x in lengths), ("none", np.inf))
+        if options != self.cutoff.options:
+            self.cutoff.options = options
+        self.cutoff.value = np.inf if setup.cutoff is None else setup.cutoff
+        self.mesh.value, self.path.value = typed.as_text(setup.mesh), setup.path or ""
+        self.shown.value, self.symmetry.value = typed.as_text((low, high)), setup.symmetry
+        self.suggestion.sync()
 
-    @property
-    def window(self) -> Window:
-        """The window that the sliders show."""
-        return Window(**{name: slider.value for name, slider in self.sliders.items()})
+    def update(self) -> None:
+        self.judge(self.refit_and_redraw())
 
-    def wait(self) -> None:
-        """Return once the picture has caught up with the sliders."""
-        self._updates.wait()
+    def refit_and_redraw(self) -> Wannierization:
+        """The first part of a step, which ends with the new picture."""
+        setup, pinned = self.workspace.setup, self._pinned
+        result = self.workspace.result()
+        if pinned and setup.path not in pinned.bands:
+            pinned.bands[setup.path] = band_structure(pinned.model, setup.path, points=POINTS)
+        reference = pinned.bands[setup.path] if pinned else None
+        self.picture.display(result, setup.path, self.workspace.shown, reference)
+        self.result, self._figures = result, _settings(result)
+        return result
 
-    def _refit_or_explain(self) -> None:
+    def judge(self, result: Wannierization) -> None:
+        """The second part: the errors, and when the sliders rest, the decay and the hoppings."""
+        setup, pinned = self.workspace.setup, self._pinned
+        self.status.run("Measuring the decay", partial(self._details, result), can_wait=True)
         try:
-            self._refit()
-        except ScmpwfError as error:
-            self.message.value = _notice(f"{error} The last good fit is shown.")
+            self._figures = _errors(result, setup.energies) | self._figures
+        finally:
+            rows = [
+                [name, value, *([pinned.figures.get(name, "")] if pinned else [])]
+                for name, value in self._figures.items()
+            ]
+            self.summary.value = markup.table(["", "now", "pinned"] if pinned else [], rows)
 
-    def _refit(self) -> None:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ScmpwfWarning)
-            result = wannierize(self._source, self._projectors, window=self.window, mesh=self._mesh)
-            summary = _summary(result, self._fit_energies)
-            figure = Figure(figsize=(6.0, 4.2), dpi=135)
-            axes = figure.add_axes((0.12, 0.11, 0.74, 0.86))
-            band_fit(result, self._path, energies=self._energies, points=200, ax=axes)
-            png = io.BytesIO()
-            figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})
-        self.result: Wannierization = result
-        self.picture.value, self.summary.value = png.getvalue(), summary
-        self.message.value = "".join(
-            _notice(str(w.message)) for w in caught if issubclass(w.category, ScmpwfWarning)
-        )
+    def _details(self, result: Wannierization) -> None:
+        table = hoppings(result.model, shells=4).to_dataframe()
+        table = table[table["row"] <= table["column"]]
+        table = table.loc[table["value"].abs().round(6).sort_values(kind="stable").index[::-1]]
+        table = table.assign(size=table["value"].abs().round(6))
+        table = table.drop_duplicates(["shell", "size"]).head(_MOST_HOPPINGS)
+        rows = [
+            [f"{x.row}\n{x.column}", f"{x.R1} {x.R2} {x.R3}", f"{x.distance:.2f}", _energy(x.value)]
+            for x in table.sort_values("shell", kind="stable").itertuples()
+        ]
+        self.hoppings.value = markup.table(["from, to", "R", "d (Å)", "eV"], rows)
+        overlaps = result.decay("overlaps")
+        with self.decay.drawing() as figure:
+            axes = decay(overlaps, ax=figure.subplots())
+            axes.set(xlabel="distance (Å)", ylabel="overlap with orbitals")
+            if legend := axes.get_legend():
+                legend.remove()
+
+    def _move(self, name: str) -> None:
+        window, value = self.workspace.setup.window, round(self.sliders[name].value, 10)
+        # An edge pushes the other ahead of it.
+        changes = {
+            "emin": {"emax": max(window.emax, value)},
+            "emax": {"emin": min(window.emin, value)},
+        }.get(name, {})
+        self.workspace.change(window=replace(window, **changes, **{name: value}))
+
+    def _set_cutoff(self) -> None:
+        self.workspace.change(cutoff=None if self.cutoff.value == np.inf else self.cutoff.value)
+
+    def _set_mesh(self) -> None:
+        text = self.mesh.value.lower().replace("x", " ")
+        self.workspace.change(mesh=typed.numbers(text, "The mesh", (1, 2, 3)))
+
+    def _set_path(self) -> None:
+        path = self.path.value.strip() or None
+        k_path(self.workspace.loaded().crystal, path, 1)  # A bad one would stop every panel.
+        self.workspace.change(path=path)
+
+    def _set_shown(self) -> None:
+        self.workspace.shown = energy_range(typed.numbers(self.shown.value, "The range", (2,)))
+
+    def _toggle_pin(self) -> None:
+        if self.result is None:
+            raise InputError("There is no fit to pin yet.")
+        model = self.result.model
+        bare = model.replace(matrices={"hamiltonian": model.matrices["hamiltonian"]}, check=False)
+        self._pinned = None if self._pinned else _Pinned(bare, self._figures, {})
+        self.pin.description = "Unpin" if self._pinned else "Pin this fit"
+        self.refresh()
 
 
-def _slider(label: str, value: float, low: float, high: float) -> ipw.FloatSlider:
-    return ipw.FloatSlider(
-        value,
-        min=low,
-        max=high,
-        step=0.1,
-        description=label,
-        readout_format=".1f",
-        style={"description_width": "120px"},
-        layout={"width": "335px"},
-    )
-
-
-def _summary(result: Wannierization, energies: tuple[float, float]) -> str:
-    fit = result.fit(energies, samples=_FIT_SAMPLES)
+def _errors(result: Wannierization, energies: tuple[float, float] | None) -> dict[str, str]:
+    fit = result.fit(energies, samples=FIT_SAMPLES)
+    low, high = fit.attrs["energies"]
     where = ", on the mesh only" if fit.attrs["sampled"] == "mesh" else ""
-    rows = {
-        "Judged between": f"{energies[0]:g} and {energies[1]:g} eV{where}",
+    return {
         "rms error": f"{1e3 * fit['rms'].item():.1f} meV",
         "Largest error": f"{1e3 * fit['max_error'].item():.1f} meV",
-        "Bands left out": f"{fit['unmatched'].item():.2f} per k-point",
-        "Smallest singular value": f"{result.weakest.singular_value:.1e}",
-        "Weakest projector": result.weakest.projector,
+        "Judged in (eV)": f"{low:g} to {high:g}{where}",
+        "Bands left out": f"{fit['unmatched'].item():.2f} per k",
     }
-    cells = "".join(
-        f"<tr><td style='padding-right: 1em'>{name}</td><td><b>{html.escape(value)}</b></td></tr>"
-        for name, value in rows.items()
-    )
-    return f"<table style='line-height: 1.6; margin-top: 0.8em'>{cells}</table>"
 
 
-def _notice(text: str) -> str:
-    style = f"border-left: 4px solid {COLORS[1]}; padding-left: 0.7em; line-height: 1.4"
-    return f"<p style='{style}'>{html.escape(text)}</p>"
+def _settings(result: Wannierization) -> dict[str, str]:
+    window, own = result.setup.window, set(result.windows) - {result.setup.window}
+    return {
+        "Least singular value": f"{result.weakest.singular_value:.1e}",
+        "Weakest projector": result.weakest.projector,
+        "Functions": f"{result.model.size}{', some with own windows' * bool(own)}",
+        "Edges; tails (eV)": "{:g}, {:g}; {:g}, {:g}".format(*astuple(window)),
+    }
+
+
+def _energy(value: complex) -> str:
+    return f"{value.real:.3f}" if abs(value.imag) < 5e-4 else f"{value:.3f}".replace("j", "i")

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from scmpwf_lab.kernels import chunks
+from scmpwf_lab.core.matrices import hermitian_part, opposite_cells
+from scmpwf_lab.kernels import chunks, progress
 from scmpwf_lab.kernels.arrays import dagger
-from scmpwf_lab.kernels.fourier import lattice_sum
+from scmpwf_lab.kernels.fourier import hermitian_sum, lattice_sum
 from scmpwf_lab.kernels.svd import svd
 
 seeds = st.integers(0, 2**16)
@@ -28,6 +29,17 @@ def test_lattice_sums_equal_their_definition(seed, on_mesh, real):
     factors = complex_normal(rng, len(cells))
     expected = np.tensordot(factors * np.exp(2j * np.pi * k @ cells.T), values, 1)
     assert_allclose(lattice_sum(k, cells, values, factors), expected, atol=1e-11)
+
+
+@given(seeds)
+def test_the_hermitian_sum_equals_the_plain_one(seed):
+    rng = np.random.default_rng(seed)
+    cells = rng.integers(-3, 4, (20, 3))
+    cells = rng.permutation(np.unique(np.concatenate([cells, -cells, [[0, 0, 0]]]), axis=0))
+    values = hermitian_part(cells, complex_normal(rng, len(cells), 3, 3))
+    k = rng.normal(size=(50, 3))
+    summed = hermitian_sum(k, cells, opposite_cells(cells), values)
+    assert_allclose(summed, lattice_sum(k, cells, values), atol=1e-12)
 
 
 def assert_is_the_svd(matrices):
@@ -65,6 +77,6 @@ def test_chunks_cover_the_range_once(count, size):
 
 @pytest.mark.parametrize("delay", [-1, 1000])
 def test_a_progress_bar_loses_no_item(monkeypatch, delay):
-    monkeypatch.setattr(chunks, "_SECONDS_BEFORE_PROGRESS", delay)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_BAR", delay)
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
-    assert list(chunks.with_progress("abc", "test")) == list("abc")
+    assert list(progress.with_progress("abc", "test")) == list("abc")

@@ -20,7 +20,7 @@ def drawn(axes):
 
 
 def heights(lines):
-    return np.unique(np.array(lines.get_segments())[..., 1])
+    return np.unique(np.concatenate(lines.get_segments())[:, 1].round(9))
 
 
 @pytest.mark.parametrize("name", ["buckled layer", "tetrahedral molecule"])
@@ -28,17 +28,17 @@ def test_bands_are_drawn_with_weights_and_spin(ax, name):
     site = toy(name).crystal.species[0]
     bands = sl.band_structure(toy(name), points=12, weights={"$^ s": f"{site}:1s"}, spin=True)
     lines = drawn(sl.plots.bands(bands, ax=ax)).collections[0]
-    assert_allclose(heights(lines), np.unique(bands["energy"]))
+    assert_allclose(heights(lines), np.unique(bands["energy"].round(9)))
     assert len(lines.get_array()) == len(lines.get_segments())
 
 
 def test_the_fit_shows_both_sets_of_bands(ax):
     result = sl.wannierize(toy("buckled layer"), "B:1s", window=SMOOTH, mesh=4)
-    source, fitted = drawn(sl.plots.band_fit(result, "G M | K G", points=9, ax=ax)).collections
+    source, *_, fitted = drawn(sl.plots.band_fit(result, "G M | K G", points=9, ax=ax)).collections
     for lines, model in ((source, result.source), (fitted, result.model)):
         expected = sl.band_structure(model, "G M | K G", points=9)["energy"]
-        assert_allclose(heights(lines), np.unique(expected))
-        assert np.ptp(np.array(lines.get_segments())[..., 0], axis=1).min() > 0
+        assert_allclose(heights(lines), np.unique(expected.round(9)))
+        assert min(np.diff(line[:, 0]).min() for line in lines.get_segments()) > 0
 
 
 def test_functions_are_drawn(ax):
@@ -52,5 +52,10 @@ def test_functions_are_drawn(ax):
     grid, space = result.on_grid(0, radius=2, spacing=0.3), Figure().add_subplot(projection="3d")
     drawn(sl.plots.isosurface(grid, ax=space))
     assert len(space.collections[0].get_paths()) > 50
+    image = drawn(sl.plots.plane_cut(grid, "x", 0.1, ax=Figure().subplots())).images[0]
+    colors = np.asarray(image.get_array())  # py is odd in y, which runs along the picture's rows.
+    assert (colors[7, 9, 0] - colors[7, 9, 2]) * (colors[7, 5, 0] - colors[7, 5, 2]) < -0.2
+    bare = sl.projector_on_grid(result.source, "C:2p", radius=2, spacing=0.3)
+    assert_allclose(bare["value"], grid["projector"], atol=1e-12)
     with pytest.raises(sl.InputError, match="above the largest"):
         sl.plots.isosurface(grid, 10, ax=space)

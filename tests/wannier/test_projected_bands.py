@@ -186,8 +186,20 @@ def test_the_figure_shows_the_mesh_points_on_the_path(diamond):
 
 
 def test_the_sliders_take_projected_bands(diamond):
-    widget = sl.widgets.LiveFit(diamond, "C:s", window=SMOOTH, fit_energies=(-30, 0))
-    assert "on the mesh only" in widget.summary.value
+    lab = sl.Lab(diamond, sl.Setup("C:s", window=SMOOTH, energies=(-30, 0)))
+    panels = {}
+    for name in ("Projectors", "Band fit", "Functions"):
+        panels[name] = lab.tab(name)
+        lab.wait()
+    assert "Schematic" in panels["Projectors"].view.scene.caption.value
+    assert "on the mesh only" in panels["Band fit"].summary.value
+    assert "no values in space" in panels["Functions"].status.message.value
+
+
+def test_weights_of_all_trial_orbitals_count_them_and_suggest_takes_projected_bands(diamond):
+    bands = sl.band_structure(diamond, "G X", weights="C:s; C:s,p")
+    np.testing.assert_allclose(bands["weight"].sum("band"), [[2, 8]] * 3)
+    assert sl.suggest(diamond, (-30, 30)).wannierize(diamond).model.size == 8
 
 
 def test_what_projected_bands_cannot_give_is_refused(diamond):

@@ -1,82 +1,105 @@
-"""`scmpwf-lab lab` in a real browser."""
+"""The workbench in real Chromium, under JupyterLab and Voila."""
 
-import os
-import shutil
-import socket
-import subprocess
-import sys
-
+import numpy as np
 import pytest
 
-from tests.support import absent, needs
-
-TOKEN = "test-token"
-FLAGS = [
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture
-def lab_url(tmp_path):
-    needs("jupyterlab")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    # Without this, JupyterLab asks the internet for news, updates and extensions.
-    (tmp_path / "jupyter_server_config.py").write_text(
-        "c.LabApp.news_url = None\n"
-        "c.LabApp.check_for_updates_class = 'jupyterlab.NeverCheckForUpdate'\n"
-        "c.LabApp.extension_manager = 'readonly'\n"
-    )
-    private = dict.fromkeys(("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR"), str(tmp_path))
-    command = [sys.executable, "-m", "scmpwf_lab.cli", "lab", str(tmp_path / "work")]
-    with subprocess.Popen(
-        [*command, "--no-browser", f"--port={port}"],
-        env=os.environ | private | {"JUPYTER_TOKEN": TOKEN},
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as server:
-        try:
-            assert any("is running at" in line for line in server.stderr)
-            yield f"http://127.0.0.1:{port}/lab/tree/live_fit.ipynb?token={TOKEN}"
-        finally:
-            server.terminate()
-            server.communicate()
+import scmpwf_lab as sl
+from scmpwf_lab.plots.style import COLORS, atom_colors
+from tests.support import needs, shared_data
+from tests.widgets.driving import (
+    TOKEN,
+    assert_fits,
+    click,
+    click_on,
+    drag,
+    open_tab,
+    pixels_of,
+    run_notebook,
+    shown,
+    value_of,
+    view_3d,
+)
 
 
 @pytest.fixture
-def page():
-    playwright = needs("playwright.sync_api")
-    chromium = shutil.which("chromium") or absent("chromium is not on the PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-        page = browser.new_page(viewport={"width": 1366, "height": 1000})
-        page.set_default_timeout(120_000)
-        yield page
-        browser.close()
+def expect():
+    return needs("playwright.sync_api").expect
 
 
-def test_a_slider_moves_the_fit(page, lab_url, tmp_path):
-    expect = needs("playwright.sync_api").expect
-    page.goto(lab_url)
-    page.get_by_text("| Idle").wait_for()
-    page.add_style_tag(content=".Toastify { display: none }")  # JupyterLab's own notices.
-    page.locator(".jp-CodeCell .jp-InputPrompt").first.click()
-    page.keyboard.press("Control+Enter")
+def test_from_clicks_to_a_script(page, lab_url, tmp_path, expect, mgb2, monkeypatch):
+    run_notebook(page, lab_url)
+    expect(value_of(page, "Formula")).to_have_text("MgB2")
+    assert_fits(page)
 
-    error = page.locator("tr", has_text="rms error").locator("b")
-    picture = page.locator("img.widget-image")
-    before, source = error.inner_text(), picture.get_attribute("src")
-    page.locator(".widget-slider", has_text="Upper tail").locator(".noUi-handle").focus()
-    for _ in range(25):
-        page.keyboard.press("ArrowLeft")
-    expect(error).not_to_have_text(before, timeout=60_000)
-    expect(picture).not_to_have_attribute("src", source)
-    controls, drawing = (part.bounding_box() for part in (error, picture))
-    assert drawing["x"] > controls["x"], "the picture must fit beside the sliders"
-    page.locator(".jp-OutputArea-output .widget-hbox").first.screenshot(
-        path=tmp_path / "live_fit.png"
+    # The paper's bonding sp2 set, in five actions.
+    open_tab(page, "Projectors")
+    click_on(page, atom_colors(["Mg", "B"])["B"])
+    expect(shown(page, "select").nth(1)).to_have_value("all B")
+    open_tab(page, "Hybrids and bonds")
+    page.get_by_label("Mixing").select_option("sp2")
+    pixels_of(view_3d(page), "#E09055", 50)
+    assert_fits(page, "projectors")
+    click(page, "Add")
+    expect(shown(page, ".notice.good")).to_contain_text("3 functions, closed")
+
+    open_tab(page, "Band fit")
+    error, picture = value_of(page, "rms error"), shown(page, "img.widget-image").first
+    before, drawn = error.inner_text(), picture.get_attribute("src")
+    drag(page, "Upper edge", -50)
+    expect(error).not_to_have_text(before)
+    expect(picture).not_to_have_attribute("src", drawn)
+    assert_fits(page)
+
+    open_tab(page, "Functions")
+    pixels_of(view_3d(page), COLORS[1], 1000)
+    assert_fits(page, "functions")
+
+    open_tab(page, "Save")
+    click(page, "Save model")
+    expect(shown(page, ".notice.good")).to_contain_text("Wrote")
+    click(page, "Copy")
+    script = page.evaluate("navigator.clipboard.readText()")
+    assert len(script.splitlines()) < 10
+    monkeypatch.chdir(tmp_path)
+    exec(script, names := {})
+    saved, model = sl.read(tmp_path / "work" / "MgB2_wannier.h5"), names["w"].model
+    assert names["w"].projectors == tuple(sl.bond_orbitals(mgb2, "B:2s,2p", hybrid="sp2"))
+    assert names["w"].setup.window.emax < -3
+    for name, matrices in saved.matrices.items():
+        np.testing.assert_allclose(model.matrices[name], matrices, atol=1e-12, rtol=0)
+
+
+def test_a_panel_alone_follows_every_key_and_can_be_cancelled(page, lab_url, tmp_path, expect):
+    code = (
+        "import scmpwf_lab as sl\n"
+        "window = sl.Window(-9, -1, lower=1, upper=15)\n"
+        "setup = sl.Setup('Fe:3d,4s,4p', window=window, energies=(-9, 0), path='G H N G P H')\n"
+        "sl.widgets.LiveFit(sl.examples.load('Fe'), setup)"
     )
+    run_notebook(page, lab_url, tmp_path, code)
+    window = value_of(page, "Edges; tails")
+    expect(window).to_have_text("-9, -1; 1, 15")
+    shown(page, ".widget-slider").filter(has_text="Upper tail").locator(".noUi-handle").click()
+    for _ in range(20):
+        page.keyboard.press("ArrowRight", delay=20)
+    expect(window).to_have_text("-9, -1; 1, 17")
+    assert_fits(page, "live_fit")
+
+    click(page, "Tune the window")
+    click(page, "Cancel")
+    expect(shown(page, ".notice.warning")).to_contain_text("Cancelled")
+    expect(window).to_have_text("-9, -1; 1, 17")
+
+
+def test_the_app_opens_uploads_and_wants_its_token(page, app_url, tmp_path, expect):
+    assert page.request.get(app_url, max_redirects=0).status in (302, 403)
+    page.goto(f"{app_url}/?token={TOKEN}")
+    page.get_by_label("Example").select_option("H2O")
+    expect(value_of(page, "Formula")).to_have_text("H2O")
+    pixels_of(view_3d(page), atom_colors("HO")["O"], 100)
+
+    with page.expect_file_chooser() as dialog:
+        page.get_by_role("button", name="Upload files").click()
+    dialog.value.set_files(sorted(shared_data("siesta/Bi_bilayer_soc").iterdir()))
+    expect(value_of(page, "Formula")).to_have_text("Bi2")
+    assert list((tmp_path / "work" / "uploads" / "1").iterdir())

@@ -1,12 +1,12 @@
-import json
-import threading
-from importlib.resources import files
+import gc
 
+import ipywidgets as ipw
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import scmpwf_lab as sl
-from scmpwf_lab.widgets.latest import LatestOnly
+from scmpwf_lab.widgets.picture import png_of
 from tests.toys import SMOOTH, some_k, toy
 
 
@@ -17,58 +17,104 @@ def live():
         sl.MolecularOrbital(bond.center, bond.contributions, name="<img src=x>")
         for bond in sl.bond_orbitals(model, "A:1s,2p")
     ]
-    return sl.widgets.LiveFit(model, bonds, window=SMOOTH, mesh=4, fit_energies=(-30, 0))
+    panel = sl.widgets.LiveFit(model, sl.Setup(bonds, window=SMOOTH, mesh=4, energies=(-30, 0)))
+    panel.wait()
+    yield panel
+    panel.close()
 
 
 def test_a_slider_step_is_one_plain_call(live):
     picture = bytes(live.picture.value)
-    live.sliders["upper"].value = 3
+    live.sliders["upper"].value, live.cutoff.value, live.mesh.value = 3, 4.0, "6"
     live.wait()
-    window = sl.Window(-9, -7, lower=4, upper=3)
-    expected = sl.wannierize(live.result.source, live.result.projectors, window=window, mesh=4)
+    options = {"window": sl.Window(-9, -7, lower=4, upper=3), "mesh": 6, "cutoff": 4}
+    expected = sl.wannierize(live.result.source, live.result.projectors, **options)
     assert_allclose(live.result.model.energies(some_k()), expected.model.energies(some_k()))
     assert bytes(live.picture.value) != picture
-    assert (
-        f"{1e3 * expected.fit((-30, 0), samples=200)['rms'].item():.1f} meV" in live.summary.value
-    )
+    rms = expected.fit((-30, 0), samples=200)["rms"].item()
+    assert f"{1e3 * rms:.1f} meV" in live.summary.value
+    assert f"{sl.hoppings(expected.model)['value'].values[0].real:.3f}" in live.hoppings.value
+
+
+def test_steps_leave_no_trace_in_the_picture(live):
+    first = bytes(live.picture.value)
+    for value in (2, SMOOTH.upper):
+        live.sliders["upper"].value = value
+        live.wait()
+    assert bytes(live.picture.value) == first
+    live.picture.figure.canvas.draw()
+    assert png_of(live.picture.figure.canvas) != first
 
 
 def test_a_failed_step_explains_itself_and_keeps_the_last_fit(live):
     result, picture = live.result, bytes(live.picture.value)
-    live.sliders["emin"].value = 5
+    live.workspace.change(window=sl.Window(90, 91, lower=0, upper=0))
     live.wait()
-    assert "emin &lt;= emax" in live.message.value
+    assert "singular at k" in live.status.message.value
     assert (live.result, bytes(live.picture.value)) == (result, picture)
-    live.sliders["emin"].value = -9.5
+    live.workspace.change(window=SMOOTH)
     live.wait()
-    assert (live.message.value, live.result.windows[0].emin) == ("", -9.5)
+    assert live.status.message.value == ""
 
 
-def test_the_notebook_that_lab_opens_runs_to_its_end():
-    notebook = json.loads((files("scmpwf_lab.examples") / "data" / "live_fit.ipynb").read_text())
-    cells = ["".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code"]
-    exec("\n".join(cells), names := {})
-    assert names["fit"]["rms"] < 0.004
+@pytest.mark.parametrize(
+    ("box", "text", "cause"),
+    [
+        ("mesh", "four", "must be a number"),
+        ("mesh", "2.5", "whole numbers"),
+        ("path", "G Q", "no point"),
+        ("shown", "3 1", "low, high"),
+    ],
+)
+def test_bad_text_changes_nothing(live, box, text, cause):
+    setup = live.workspace.setup
+    getattr(live, box).value = text
+    assert cause in live.status.message.value
+    assert live.workspace.setup == setup
+
+
+def test_an_edge_pushes_the_other_and_open_edges_stay_open(live):
+    live.sliders["emin"].value = -5
+    assert live.workspace.setup.window.emax == live.sliders["emax"].value == -5
+    live.workspace.change(window=sl.Window(-np.inf, np.inf))
+    live.sliders["emax"].value = -2
+    assert live.workspace.setup.window == sl.Window(-np.inf, -2)
+
+
+def test_a_pinned_fit_stays_beside_the_next(live):
+    rms = live.summary.value.split("rms error</td><td>")[1].split("<")[0]
+    live.pin.click()
+    live.sliders["upper"].value = 2
+    live.wait()
+    assert f" meV</td><td>{rms}</td>" in live.summary.value
+    assert "pinned" in [text.get_text() for text in live.picture.figure.legends[0].texts]
+    live.pin.click()
+    live.wait()
+    assert "pinned" not in live.summary.value
 
 
 def test_names_stay_text(live):
-    assert "&lt;img" in live.summary.value
-    assert "<img" not in live.summary.value
+    for text in (live.summary.value, live.hoppings.value):
+        assert "&lt;img" in text
+        assert "<img" not in text
 
 
-def test_requests_during_work_merge_into_one():
-    started, release, calls = threading.Event(), threading.Event(), []
+def test_a_drag_is_not_fitted_step_by_step(live, monkeypatch):
+    fits, wannierize = [], sl.Setup.wannierize
+    monkeypatch.setattr(sl.Setup, "wannierize", lambda *a: fits.append(a) or wannierize(*a))
+    with live.workspace._fitting:  # Stands for a slow fit.
+        for value in np.linspace(3, 5, 100):
+            live.sliders["upper"].value = value
+    live.wait()
+    assert len(fits) <= 2
+    assert live.result.setup.window.upper == 5
 
-    def work():
-        calls.append(None)
-        started.set()
-        release.wait()
 
-    updates = LatestOnly(work)
-    updates.request()
-    started.wait()
-    for _ in range(50):
-        updates.request()
-    release.set()
-    updates.wait()
-    assert len(calls) == 2
+def test_no_widget_leaks(live):
+    gc.collect()
+    count = len(ipw.widgets.widget._instances)
+    for step in range(200):
+        live.sliders["upper"].value = 3 + step / 100
+        live.update()
+    live.wait()
+    assert len(ipw.widgets.widget._instances) <= count

@@ -1,7 +1,6 @@
 """The orbitals of an ABACUS run, from its .orb files, its Orbital table or the files' names."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +9,9 @@ import numpy as np
 from ase.data import atomic_numbers
 from scipy.integrate import simpson
 
-from ...core.errors import FileError, ScmpwfWarning
+from ...core.errors import FileError
 from ...core.harmonics import LETTERS
+from ...core.notices import warn
 from ...core.orbitals import Orbital, RadialFunction, shell_orbitals
 from ...core.units import BOHR
 from ...kernels.arrays import Array
@@ -55,11 +55,9 @@ def find_basis(
     shells = {label: read[path] for label, path in paths.items() if path}
     if missing := [label for label in labels if label not in shells]:
         if shells:
-            warnings.warn(
+            warn(
                 f"There is no .orb file for {', '.join(missing)} in {run.folders[-1]}, so the "
-                "model has no radial functions.",
-                ScmpwfWarning,
-                stacklevel=2,
+                "model has no radial functions."
             )
         table = read_orbital_table(path) if (path := run.find("Orbital")) else {}
         for label in missing:

@@ -1,15 +1,15 @@
 """ABACUS's sparse H(R), S(R) and r(R) as a model."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning
+from ...core.errors import FileError, InputError
 from ...core.kpoints import random_k
 from ...core.matrices import check_values, is_origin, opposite_cells
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.units import BOHR, HARTREE
 from ...core.version import VERSION
 from ...kernels.arrays import Array
@@ -187,11 +187,7 @@ def _check_steps(run: Run, files: dict[str, SparseFile], basis: Basis) -> None:
             "Supply that step's STRU with the .orb files to check it by, or redo it as an scf run."
         )
     if len(steps) > 1:
-        warnings.warn(
-            f"{main.path} holds {len(steps)} ionic steps, of which the last is read.",
-            ScmpwfWarning,
-            stacklevel=2,
-        )
+        warn(f"{main.path} holds {len(steps)} ionic steps, of which the last is read.")
 
 
 def _hermitian(file: SparseFile, cells: Array, name: str) -> Array:

@@ -1,14 +1,13 @@
 """The text of FPLO's +hamdata: keyword lines, each followed by its values."""
 
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.errors import ScmpwfWarning
+from ...core.notices import warn
 from ...core.units import BOHR
 from ...kernels.arrays import Array
 from ..limits import check_size
@@ -61,11 +60,9 @@ class Hamdata:
         if self.header.get("have_bfield"):
             self._skipped["the B field"] = None
         if self._skipped:
-            warnings.warn(
+            warn(
                 f"{path} has data whose layout is unknown, and which are skipped: "
-                f"{', '.join(self._skipped)}.",
-                ScmpwfWarning,
-                stacklevel=2,
+                f"{', '.join(self._skipped)}."
             )
 
     def _read_entry(self, line: Line) -> None:

@@ -1,7 +1,6 @@
 """Atoms and orbital labels from the names that FPLO's users give their functions."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,10 +11,10 @@ import numpy as np
 from ase.data import atomic_numbers
 
 from ...core.crystal import Crystal
-from ...core.errors import ScmpwfWarning
 from ...core.harmonics import LETTERS, harmonic_name
 from ...core.matrices import is_origin
 from ...core.model import Model
+from ...core.notices import warn
 from ...core.orbitals import SPIN_NAMES, Orbital
 from ...core.units import BOHR
 from ...kernels.arrays import Array
@@ -70,11 +69,9 @@ def find_atoms(path: Path, lattice: Array, names: Sequence[str], centers: Array)
     if (output := find_file(path.parent, "out")) and (crystal := _listed_atoms(output, lattice)):
         if all(_site_at(crystal, center, name.element) is not None for name, center in named):
             return crystal
-        warnings.warn(
+        warn(
             f"The atoms in {output} are not where {path.name} has their functions, so they are "
-            "taken from the functions' names.",
-            ScmpwfWarning,
-            stacklevel=2,
+            "taken from the functions' names."
         )
     crystal = Crystal(lattice, [], [])
     for name, center in sorted(named, key=lambda pair: pair[0].site):

@@ -1,7 +1,6 @@
 """The functions of an FPLO =.wandef file as projectors with windows."""
 
 import re
-import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.checks import check_type
-from ...core.errors import FileError, InputError, ScmpwfWarning
+from ...core.errors import FileError, InputError
 from ...core.model import Model, check_model
+from ...core.notices import warn
 from ...core.orbitals import SPIN_NAMES, Orbital
 from ...core.units import BOHR
 from ...kernels.arrays import Array
@@ -197,11 +197,9 @@ def _name_in(model: Model, site: int, orbital: Orbital, line: Line) -> str:
     shells = {other.shell for other in model.orbitals if other.site == site}
     if orbital.shell in shells or orbital.shell[1:] not in shells:
         return orbital.name
-    warnings.warn(
+    warn(
         f"{line.path}: the model's first {orbital.shell[1:]} shell is taken for {orbital.shell} of "
-        f"{model.crystal.species[site]}. Check that it is no semicore shell.",
-        ScmpwfWarning,
-        stacklevel=2,
+        f"{model.crystal.species[site]}. Check that it is no semicore shell."
     )
     return orbital.name[1:]
 
@@ -240,4 +238,4 @@ def _one_or_two(line: Line, what: str) -> Array:
 
 
 def _warn(line: Line, text: str) -> None:
-    warnings.warn(f"{line.path}, line {line.number}: {text}", ScmpwfWarning, stacklevel=3)
+    warn(f"{line.path}, line {line.number}: {text}")

@@ -1,15 +1,15 @@
 """FPLO's Wannier Hamiltonian, +hamdata, as a model."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning
+from ...core.errors import FileError, InputError
 from ...core.matrices import check_values, hermitian_part
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.orbitals import with_both_spins
 from ...core.version import VERSION
 from ...kernels.arrays import Array
@@ -44,11 +44,9 @@ def read_fplo(path: Path) -> Model:
         raise FileError(f"{path} does not hold a valid Hamiltonian. {error}") from error
     if "spin" in model.matrices and _lacks_spin_elements(model):
         note = "the spin matrices are incomplete where the file has no hopping"
-        warnings.warn(
+        warn(
             f"{path} has spin matrices only where it keeps a hopping, and large ones are missing, "
-            "so expectation values of the spin will be too small. Lower WF_ham_threshold in FPLO.",
-            ScmpwfWarning,
-            stacklevel=3,
+            "so expectation values of the spin will be too small. Lower WF_ham_threshold in FPLO."
         )
         model = model.replace(provenance={**model.provenance, "approximations": [note]})
     return model

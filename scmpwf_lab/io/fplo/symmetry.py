@@ -1,6 +1,5 @@
 """The operations of a +hamdata file, as far as its Hamiltonian obeys them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import ScmpwfWarning
 from ...core.model import Model
+from ...core.notices import warn
 from ...core.operations import Symmetry
 from ...kernels.arrays import Array, dagger
 from ...symmetry.detection import DFT_TOLERANCE
@@ -36,12 +35,10 @@ def verified_symmetry(path: Path, model: Model, operations: Sequence[Operation])
     keep = holding[_closed_subset(model.crystal, stated.subset(holding))]
     if len(keep) < len(stated):
         names = [op.line.words[-1] for g, op in enumerate(operations) if g not in keep]
-        warnings.warn(
+        warn(
             f"{len(names)} of the {len(stated)} symmetry operations in {path} are left out, since "
             "they or their products do not fit its centres or its Hamiltonian: "
-            f"{', '.join(names[:8])}{', ...' * (len(names) > 8)}",
-            ScmpwfWarning,
-            stacklevel=2,
+            f"{', '.join(names[:8])}{', ...' * (len(names) > 8)}"
         )
     if not len(keep):
         return Symmetry.trivial(model.size)
@@ -49,11 +46,9 @@ def verified_symmetry(path: Path, model: Model, operations: Sequence[Operation])
     if "spin" in model.matrices:
         error = symmetry_error(model.replace(symmetry=symmetry), samples=1).spin.item()
         if error > _SPIN_TOLERANCE:
-            warnings.warn(
+            warn(
                 f"The spin matrices in {path} miss its symmetry by {error:.2g}. They may refer to "
-                "other axes than x, y and z; do not use symmetry in results that need spin.",
-                ScmpwfWarning,
-                stacklevel=2,
+                "other axes than x, y and z; do not use symmetry in results that need spin."
             )
     name = "FPLO's group" if len(keep) == len(stated) else "subgroup of FPLO's group"
     if model.spin_mode == "spinor" and (number := magnetic_group_number(model.crystal, symmetry)):

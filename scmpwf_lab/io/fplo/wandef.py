@@ -1,11 +1,11 @@
 """The text of FPLO's =.wandef: one keyword and its values per line."""
 
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...core.errors import ScmpwfWarning, choices_hint
+from ...core.errors import choices_hint
+from ...core.notices import warn
 from ..text import Line, TextFile, file_error
 
 _OF_FUNCTION = (
@@ -66,11 +66,7 @@ def read_wandef(path: Path) -> list[Entry]:
     if not (functions := [function for function in functions if function.on]):
         raise file_error(path, None, "it has no wandef that is switched on.")
     if unknown:
-        warnings.warn(
-            f"{path} has unknown settings, which are skipped: {', '.join(unknown)}.",
-            ScmpwfWarning,
-            stacklevel=2,
-        )
+        warn(f"{path} has unknown settings, which are skipped: {', '.join(unknown)}.")
     return functions
 
 

@@ -1,6 +1,5 @@
 """Read a GPAW calculation in LCAO mode."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import unit_vector
 from ...core.crystal import Crystal
-from ...core.errors import InputError, ScmpwfWarning
+from ...core.errors import InputError
 from ...core.extras import require
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.orbitals import PAULI, Orbital
 from ...core.two_center import two_center_integrals
 from ...kernels.arrays import Array
@@ -99,11 +99,9 @@ def from_gpaw(
         hamiltonian = collinear_hamiltonian(up, down) if magnetic else up
         fermi_level = _fermi_level(calc)
     if fermi_level is None:
-        warnings.warn(
+        warn(
             "No single Fermi level gives this calculation's occupations, so GPAW's zero of energy "
-            "is kept. That happens with a fixed magnetic moment, or without empty bands.",
-            ScmpwfWarning,
-            stacklevel=2,
+            "is kept. That happens with a fixed magnetic moment, or without empty bands."
         )
 
     return assemble_model(

@@ -1,7 +1,6 @@
 """Bands of a plane-wave code, from the files that it writes for Wannier90."""
 
 import re
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import get_args
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning, choices_hint
+from ...core.errors import FileError, InputError, choices_hint
 from ...core.kpoints import flat_index
+from ...core.notices import warn
 from ...core.projected_bands import ProjectedBands
 from ...wannier.differences import projected_centers
 from ...wannier.trial_symmetry import with_symmetry
@@ -164,7 +164,7 @@ def _with_centers(bands: ProjectedBands, columns: list[Column]) -> ProjectedBand
 
 
 def _without_symmetry(bands: ProjectedBands, cause: str, warning: str) -> ProjectedBands:
-    warnings.warn(warning, ScmpwfWarning, stacklevel=4)
+    warn(warning)
     return _noted(bands, f"no symmetry is used, since {cause}")
 
 

@@ -1,15 +1,15 @@
 """Molecules from PySCF."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ...core.checks import real_array
 from ...core.crystal import Crystal
-from ...core.errors import InputError, ScmpwfWarning
+from ...core.errors import InputError
 from ...core.extras import require
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.units import BOHR, HARTREE
 from ...core.version import VERSION
 from ...kernels.arrays import Array, dagger
@@ -119,11 +119,9 @@ def _middle_of_gap(mf: Any, electrons: float, per_level: int) -> float:
     filled = max(1, round(electrons / per_level))
     middle = ladder[filled - 1 : filled + 1].mean()
     if (np.ravel(mf.mo_occ)[levels > middle + 1e-3] > 0.99 * per_level).any():
-        warnings.warn(
+        warn(
             "Some of PySCF's occupied levels lie above empty ones, so the levels below the Fermi "
-            "level are not the occupied ones. Check that this is the state you want.",
-            ScmpwfWarning,
-            stacklevel=3,
+            "level are not the occupied ones. Check that this is the state you want."
         )
     return float(middle)
 

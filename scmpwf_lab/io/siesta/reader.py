@@ -1,6 +1,5 @@
 """SIESTA's HSX, TSHS and siesta.nc files as models."""
 
-import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -8,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning
+from ...core.errors import FileError, InputError
 from ...core.matrices import check_values, opposite_cells
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.orbitals import Orbital
 from ...core.version import VERSION
 from ...kernels.arrays import Array, dagger
@@ -47,11 +47,9 @@ def read_siesta(path: Path) -> Model:
     orbitals, radials = list_orbitals(atoms)
     if not radials and any(atom.radials for atom in atoms):
         missing = ", ".join(sorted({atom.label for atom in atoms if not atom.radials}))
-        warnings.warn(
+        warn(
             f"There is no ion file for {missing} beside {path}, so the model has no radial "
-            "functions and no position operator.",
-            ScmpwfWarning,
-            stacklevel=2,
+            "functions and no position operator."
         )
     matrices = [
         _without_signs(array, orbitals) for array in (contents.hamiltonian, contents.overlap)

@@ -1,6 +1,5 @@
 """One run, or an up and a down run, as a Model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,9 +7,9 @@ import numpy as np
 
 from ...core.cell_index import CellIndex
 from ...core.crystal import Crystal
-from ...core.errors import ScmpwfWarning
 from ...core.matrices import Deferred, hermitian_part, is_origin
 from ...core.model import Model, SpinMode
+from ...core.notices import warn
 from ...core.orbitals import PAULI, Orbital
 from ...kernels.arrays import Array
 from .basis import Basis
@@ -106,12 +105,10 @@ def _geometry(
 def _centers_or_origin(run: Run) -> Array:
     if run.basis.centers is not None:
         return run.basis.centers
-    warnings.warn(
+    warn(
         f"Nothing beside {run.matrices.path} tells the functions' centres, so all are put at the "
         "origin. The bands are right, but Berry curvature and surfaces need them: add the "
-        "_centres.xyz or .wout file, or give read the centers=.",
-        ScmpwfWarning,
-        stacklevel=5,
+        "_centres.xyz or .wout file, or give read the centers=."
     )
     return np.zeros((run.matrices.size, 3))
 

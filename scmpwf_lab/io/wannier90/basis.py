@@ -1,6 +1,5 @@
 """Cell, centres and labels of a Wannier90 model, from whichever source has them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning
+from ...core.errors import FileError, InputError
 from ...core.matrices import is_origin
 from ...core.model import orbital_label
+from ...core.notices import warn
 from ...core.orbitals import Orbital
 from ...kernels.arrays import Array
 from .companions import Facts
@@ -159,7 +159,7 @@ def _ask_for_spin_order(matrices: WannierMatrices, spinors: bool | None) -> None
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, ScmpwfWarning, stacklevel=6)
+    warn(message)
 
 
 def _with_spin(trial: Trial, spin: int) -> Trial:

@@ -1,7 +1,6 @@
 """The projections block of a .win file as labelled orbitals."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.crystal import Crystal
-from ...core.errors import ScmpwfWarning, choices_hint
+from ...core.errors import choices_hint
 from ...core.harmonics import LETTERS, harmonic_name, harmonic_rotation
+from ...core.notices import warn
 from ...core.orbitals import Orbital
 from ...kernels.arrays import Array
 from ...symmetry.point_groups import frame_around
@@ -66,7 +66,7 @@ def read_projections(
                 "fxyz is labelled as Wannier90's guide defines it, but Wannier90 3.1 projects on "
                 "fz(x2-y2) instead. Write l=3,mr=4 if that version made the files."
             )
-            warnings.warn(str(doubt), ScmpwfWarning, stacklevel=2)
+            warn(str(doubt))
         frame = _frame(line, fields[1:])
         states = sorted({state for word in fields[0].split(";") for state in _states(line, word)})
         for site, center in _sites(line, place, unit, lattice, atoms):

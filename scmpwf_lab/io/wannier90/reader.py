@@ -1,7 +1,6 @@
 """A Wannier90 run, or a pair of them for two spins, as a model."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from ...core.checks import check_type, real_array
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, ScmpwfWarning, choices_hint
+from ...core.errors import FileError, InputError, choices_hint
 from ...core.model import Model
+from ...core.notices import warn
 from ...kernels.arrays import Array
 from ..content import find_file, head_of, plain_name
 from ..structure import Atoms
@@ -63,12 +63,10 @@ def read_wannier90(
     if seeds is None or any(_says_spinors(path.parent, seed) for seed in seeds):
         runs = [_read_run(path, given, None if spin_order == "none" else spin_order)]
         if spin_order is None and not runs[0].basis.spinors and without_channel(seed_of(path)):
-            warnings.warn(
+            warn(
                 f"{path.name} is named like one spin channel, but the other is not beside it, so "
                 "it counts as spinless, with two electrons a band. If that is meant, give read "
-                "spin_order='none'.",
-                ScmpwfWarning,
-                stacklevel=3,
+                "spin_order='none'."
             )
     else:
         runs = _read_channels(path, seeds, replace(given, spinors=False))
@@ -141,13 +139,11 @@ def _read_run(path: Path, given: Facts, spin_order: SpinOrder | None) -> Run:
     if shifts:
         matrices, files = with_shortest_vectors(matrices, shifts), [*files, shifts]
     elif not final and _misses_shifts(matrices, basis, sources):
-        warnings.warn(
+        warn(
             f"{seed}_wsvec.dat is not beside {path}, though Wannier90 appears to have used it "
             "(use_ws_distance). Between the points of its k-mesh, the bands may be tenths of an "
             "eV off Wannier90's. Copy it there; if the run had none, say use_ws_distance = false "
-            f"in {seed}.win.",
-            ScmpwfWarning,
-            stacklevel=4,
+            f"in {seed}.win."
         )
     files += [facts.source for facts in sources[2:] if isinstance(facts.source, Path)]
     level = first_known(sources, "fermi_level")

@@ -1,0 +1,50 @@
+"""The commands that start a server on 127.0.0.1: JupyterLab, or the workbench under Voila."""
+
+import os
+import secrets
+import shutil
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from .. import examples
+from ..core.extras import require
+from ..io.atomic import atomic_path, make_folder
+
+_DATA = Path(examples.__file__).with_name("data")
+# An upload is one websocket message, which Tornado otherwise limits to 10 MB.
+_UPLOADS = f"tornado_settings={{'websocket_max_message_size': {2**30}}}"
+
+
+def lab(options: Namespace) -> None:
+    """Start JupyterLab on a copy of the workbench's notebook; a copy that is there is kept."""
+    require("jupyterlab", "lab")
+    make_folder(options.folder)
+    notebook = options.folder / "workbench.ipynb"
+    if not notebook.exists():
+        with atomic_path(notebook) as scratch:
+            shutil.copyfile(_DATA / notebook.name, scratch)
+    arguments = ["jupyterlab", notebook.name, "--ip=127.0.0.1", f"--ServerApp.{_UPLOADS}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        arguments.append("--allow-root")  # Containers often have no other user.
+    _serve(arguments, options)
+
+
+def app(options: Namespace) -> None:
+    """Serve the workbench alone. It reads and writes files, so its address holds a token."""
+    require("voila", "lab")
+    make_folder(options.folder)
+    # Voila starts the kernel beside the notebook, which then changes to this folder.
+    os.environ["SCMPWF_LAB_FOLDER"] = str(options.folder.absolute())
+    os.environ.setdefault("JUPYTER_TOKEN", secrets.token_hex(24))
+    arguments = ["voila", str(_DATA / "app.ipynb"), "--Voila.ip=127.0.0.1", "--token"]
+    _serve([*arguments, f"--Voila.{_UPLOADS}"], options)
+
+
+def _serve(arguments: list[str], options: Namespace) -> None:
+    if options.port is not None:
+        arguments.append(f"--port={options.port}")
+    if options.no_browser:
+        arguments.append("--no-browser")
+    os.chdir(options.folder)
+    os.execv(sys.executable, [sys.executable, "-m", *arguments])

@@ -1,0 +1,58 @@
+"""What a user wants to know of a source at a glance, as named lines of text."""
+
+from ..core.model import Model
+from ..core.projected_bands import ProjectedBands, Source
+from ..kernels.arrays import Array
+from ..symmetry.report import symmetry_error
+from ..wannier.selection import orbital_summary
+
+
+def source_facts(model: Source) -> dict[str, str]:
+    """Structure, basis, symmetry and origin."""
+    crystal = model.crystal
+    zero = "unknown" if model.fermi_level is None else f"{model.fermi_level:.4f} eV, subtracted"
+    if isinstance(model, ProjectedBands):
+        mesh = " x ".join(map(str, model.mesh))
+        operators = f"{', '.join(model.operators)}; {model.band_count} bands on a {mesh} mesh"
+        symmetry = {"Symmetry": f"{model.symmetry.name}; {len(model.symmetry)} operations"}
+    else:
+        operators = f"{', '.join(model.matrices)}; {len(model.cells)} cells"
+        symmetry = symmetry_facts(model)
+    rows = {
+        "Periodic directions": str(crystal.dimensions),
+        "Lattice (angstrom)": "\n".join(map(vector_text, crystal.periodic_vectors)) or "none",
+        "Atoms (angstrom)": "\n".join(
+            f"{vector_text(position)}  {name}"
+            for name, position in zip(crystal.site_names, crystal.positions, strict=True)
+        ),
+        "Orbitals": f"{model.size}, {model.spin_mode}: {orbital_summary(model)}",
+        "Operators": operators,
+        "Fermi level": zero,
+        **symmetry,
+        "Made by": str(model.provenance.get("code", "unknown")),
+    }
+    if files := model.provenance.get("files"):
+        rows["Read from"] = ", ".join(files)
+    if change := model.provenance.get("symmetrization"):
+        rows["Symmetrised away"] = (
+            f"{1e3 * change['largest_change']:.2g} meV in an element, "
+            f"{1e3 * change['band_change_max']:.2g} meV in the bands"
+        )
+    return rows
+
+
+def symmetry_facts(model: Model) -> dict[str, str]:
+    """The group, and how well it holds."""
+    if len(model.symmetry) == 1:
+        return {"Symmetry": "none, or not determined"}
+    error = symmetry_error(model)
+    return {
+        "Symmetry": f"{model.symmetry.name}; {len(model.symmetry)} operations",
+        "Symmetry error": f"{error['hamiltonian'].item():.1e} eV in H(k), "
+        f"{error['bands'].item():.1e} eV in the bands",
+    }
+
+
+def vector_text(values: Array) -> str:
+    """Numbers in columns."""
+    return " ".join(f"{x + 0.0:9.4f}" for x in values.round(4))

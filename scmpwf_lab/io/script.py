@@ -1,0 +1,126 @@
+"""A setup as a Python script. Every text in it is a string literal."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from itertools import product
+from math import isinf
+from os import PathLike, fspath
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.projected_bands import Source, check_source
+from ..wannier.hybrids import bond_orbitals, hybrid_orbitals
+from ..wannier.projectors import AnyProjector, Contribution, MolecularOrbital, Projector
+from ..wannier.selection import select
+from ..wannier.setup import Setup, check_setup
+from ..wannier.shells import shell_names
+from ..wannier.window import Window
+from .origin import origin_of
+
+_POSITIONAL = {"orbitals", "weight", "center", "contributions", "emin", "emax"}
+
+
+def export_script(
+    model: Source,
+    setup: Setup,
+    *,
+    source_file: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+) -> str:
+    """Python text that leaves `setup.wannierize(model)` in `w`, and writes `output` if given.
+
+    The script loads the source as `read` or `examples.load` did. A source that was made in
+    memory has to be written to a file first, whose name is `source_file`.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> print(export_script(sl.examples.load("H2O"), sl.Setup("O:2s,2p")).splitlines()[2])
+    dft = sl.examples.load('H2O')
+    """
+    check_source(model)
+    check_setup(setup)
+    loading = origin_of(model) if source_file is None else f"sl.read({fspath(source_file)!r})"
+    if loading is None:
+        raise InputError(
+            "This model was made in memory, so a script cannot load it. Write it to a .h5 file, "
+            "and give that name as source_file."
+        )
+    defaults = Setup().options
+    options = [
+        f"{name}={_literal(value)}"
+        for name, value in setup.options.items()
+        if value != defaults[name]
+    ]
+    lines = [
+        "import scmpwf_lab as sl",
+        "",
+        f"dft = {loading}",
+        "projectors = [",
+        *(f"    {item}," for item in _items(model, setup.projectors)),
+        "]",
+        f"w = sl.wannierize({', '.join(['dft', 'projectors', *options])})",
+    ]
+    if output is not None:
+        lines.append(f"sl.write(w.model, {fspath(output)!r})")
+    return "\n".join(lines) + "\n"
+
+
+def _items(model: Source, projectors: Sequence[AnyProjector]) -> Iterator[str]:
+    """Each projector as text, or one call for a run of them that a preset gives exactly."""
+    while projectors:
+        first, count = projectors[0], 1
+        text = _literal(first)
+        if isinstance(first, Projector) and first == Projector(first.orbitals):
+            text = repr(first.orbitals)
+        elif isinstance(first, MolecularOrbital):
+            for call, made in _presets(model, projectors):
+                if made == list(projectors[: len(made)]):
+                    text, count = call, len(made)
+                    break
+        yield text
+        projectors = projectors[count:]
+
+
+def _presets(
+    model: Source, projectors: Sequence[AnyProjector]
+) -> Iterator[tuple[str, list[MolecularOrbital]]]:
+    """The calls that might have made the first projectors, with what they give."""
+    first = projectors[0]
+    if not isinstance(first, MolecularOrbital):
+        return
+    with suppress(InputError):
+        used = [
+            int(abs(chosen.vector).argmax())
+            for term in first.contributions
+            for chosen in select(model, term)
+        ]
+        own = shell_names(model, used).split("; ")
+        whole = [f"{name.split(':')[0].rstrip('0123456789')}:{name.split(':')[-1]}" for name in own]
+        for hybrid, names in product(("sp3", "sp2", "sp"), (list(dict.fromkeys(whole)), own)):
+            options: dict[str, Any] = {"hybrid": hybrid}
+            function: Any = hybrid_orbitals
+            if "bond" in first.name:
+                function = bond_orbitals
+                options |= {"antibonding": True} if "anti" in first.name else {}
+            arguments = [*map(repr, names), *(f"{k}={v!r}" for k, v in options.items())]
+            if len(names) <= 1 + (function is bond_orbitals):
+                made = function(model, *names, **options)
+                yield f"sl.{function.__name__}(dft, {', '.join(arguments)})", made
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, float) and isinf(value):
+        return f"float({str(value)!r})"
+    if isinstance(value, tuple) and value and isinstance(value[0], Contribution):
+        return "[\n" + "".join(f"        {_literal(term)},\n" for term in value) + "    ]"
+    if not isinstance(value, Window | Projector | MolecularOrbital | Contribution):
+        return repr(value)
+    first, named = [], []
+    for field in fields(value):
+        if field.name in _POSITIONAL:
+            first.append(_literal(getattr(value, field.name)))
+        elif getattr(value, field.name) != field.default:
+            named.append(f"{field.name}={_literal(getattr(value, field.name))}")
+    return f"sl.{type(value).__name__}({', '.join(first + named)})"

@@ -1,0 +1,107 @@
+"""A Setup as a JSON file; docs/file-format.md describes it."""
+
+import json
+from dataclasses import fields, is_dataclass
+from math import inf, isinf
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import FileError, InputError, choices_hint
+from ..core.version import VERSION
+from ..wannier.projectors import Contribution, MolecularOrbital, Projector
+from ..wannier.setup import Setup
+from ..wannier.window import Window
+from .atomic import atomic_path
+from .content import read_text
+from .paths import as_path
+from .text import file_error
+
+FORMAT, FORMAT_VERSION = "scmpwf_lab setup", 1
+
+
+def write_setup(setup: Setup, path: Path) -> None:
+    """Write every choice, to the last bit."""
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": VERSION}
+    with atomic_path(path) as scratch:
+        scratch.write_text(json.dumps(header | _plain(setup), indent=1, allow_nan=False) + "\n")
+
+
+def read_setup(path: str | Path) -> Setup:
+    """The `Setup` in a ".json" file that `write` or the workbench made."""
+    path = as_path(path)
+    try:
+        content = json.loads(read_text(path).decode(), object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise file_error(
+            path, error.lineno, f"this is not the JSON of a setup: {error.msg}."
+        ) from error
+    except UnicodeDecodeError as error:
+        raise FileError(f"{path} is not a setup: it is no UTF-8 text.") from error
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path}: {error}") from error
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+        raise FileError(f'{path} is not a setup: it lacks "format": "{FORMAT}".')
+    version, writer = content.pop("format_version", None), content.pop("written_by", "unknown")
+    if version != FORMAT_VERSION:
+        raise FileError(
+            f"{path} has format version {version!r}, from release {writer}; this release reads "
+            f"version {FORMAT_VERSION}. Update scmpwf_lab."
+        )
+    try:
+        return _build(Setup, content)
+    except InputError as error:
+        raise FileError(f"{path}: {error}") from error
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    return None if isinstance(value, float) and isinf(value) else value
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{repeated[0]!r} is given twice.")
+    return dict(pairs)
+
+
+def _build(kind: Any, content: Any) -> Any:
+    if not isinstance(content, dict):
+        raise InputError(f"A {kind.__name__} must be a JSON object, not {content!r}.")
+    known = [field.name for field in fields(kind)]
+    if unknown := [name for name in content if name not in known]:
+        raise InputError(
+            f"A {kind.__name__} has no {unknown[0]!r}. {choices_hint(unknown[0], known)}"
+        )
+    try:
+        return kind(**{name: _value(name, value) for name, value in content.items()})
+    except TypeError as error:
+        raise InputError(f"A {kind.__name__} is incomplete or malformed ({error}).") from error
+
+
+def _value(name: str, value: Any) -> Any:
+    match name, value:
+        case "emin" | "emax", None:
+            return -inf if name == "emin" else inf
+        case "energies", [low, high]:
+            return _value("emin", low), _value("emax", high)
+        case "weight", [real, imaginary]:
+            return complex(real, imaginary)
+        case "window", dict():
+            return _build(Window, value)
+        case "contributions", list():
+            return [_build(Contribution, term) for term in value]
+        case "projectors", list():
+            return [_projector(entry) for entry in value]
+    return value
+
+
+def _projector(entry: Any) -> Any:
+    if isinstance(entry, str):
+        return entry
+    return _build(MolecularOrbital if "contributions" in entry else Projector, entry)

@@ -1,0 +1,151 @@
+"""Controls in the workbench's one style."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import ipywidgets as ipw
+
+from .markup import heading
+
+#: Widths in pixels. A panel fits JupyterLab with its file browser open on a 1366 px screen.
+CONTROLS, PANEL = 330, 876
+_LABEL = {"description_width": "118px"}
+_PROGRAM = threading.local()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Set controls in this thread without that counting as the user's doing."""
+    before, _PROGRAM.setting = getattr(_PROGRAM, "setting", False), True
+    try:
+        yield
+    finally:
+        _PROGRAM.setting = before
+
+
+def on_change(action: Callable[[], object], *controls: ipw.Widget) -> None:
+    """Call `action` whenever the user changes one of the controls."""
+    for control in controls:
+        control.observe(lambda _: getattr(_PROGRAM, "setting", False) or action(), "value")
+
+
+def labelled(kind: Any, label: str, width: int | None = None, **options: Any) -> Any:
+    """Any control with a description. Without a width it fills the column of controls."""
+    style = _LABEL if width is None else {"description_width": "initial"}
+    layout = {"width": f"{width or CONTROLS - 6}px", "flex": "0 0 auto"}
+    return kind(description=label, style=style, layout=layout, **options)
+
+
+def slider(label: str, low: float, high: float, step: float = 0.1, **options: Any) -> Any:
+    """A slider that reports while it is dragged."""
+    options = {"readout_format": ".1f", **options}
+    return labelled(ipw.FloatSlider, label, min=low, max=high, step=step, **options)
+
+
+def text_box(label: str, placeholder: str = "", width: int | None = None, **options: Any) -> Any:
+    """A box that reports at Enter or when it is left."""
+    return labelled(
+        ipw.Text, label, width, placeholder=placeholder, continuous_update=False, **options
+    )
+
+
+def dropdown(label: str, options: Sequence[Any] = (), width: int | None = None) -> Any:
+    """A choice of one."""
+    return labelled(ipw.Dropdown, label, width, options=options)
+
+
+def checkbox(label: str, value: bool = False) -> Any:
+    """A box to tick."""
+    return ipw.Checkbox(value, description=label, indent=False, layout={"width": "auto"})
+
+
+def button(label: str, action: Callable[[], object], *, main: bool = False, tip: str = "") -> Any:
+    """A button as wide as its label; the `main` one of a group stands out."""
+    control = ipw.Button(
+        description=label,
+        tooltip=tip or label,
+        button_style="primary" if main else "",
+        layout={"width": "auto", "flex": "0 0 auto"},
+    )
+    control.on_click(lambda _: action())
+    return control
+
+
+def title(text: str) -> Any:
+    """The heading of a group of controls."""
+    return ipw.HTML(heading(text))
+
+
+def row(*children: ipw.Widget) -> Any:
+    """Side by side, and wrapping on a narrow screen."""
+    return ipw.HBox(children, layout={"flex_flow": "row wrap", "align_items": "flex-start"})
+
+
+def column(*children: ipw.Widget, width: int = CONTROLS) -> Any:
+    """One above the other."""
+    return ipw.VBox(children, layout={"width": f"{width}px", "overflow": "hidden"})
+
+
+def show(widget: ipw.Widget, visible: bool) -> None:
+    """Show a widget, or hide it and give up its place."""
+    widget.layout.display = None if visible else "none"
+
+
+def set_range(control: Any, low: float, high: float, value: float) -> None:
+    """Give a slider new ends and a value, widening it to hold that value."""
+    with control.hold_sync(), control.hold_trait_notifications():
+        control.min, control.max = min(low, value), max(high, value)
+        control.value = value
+
+
+def set_options(control: Any, options: Sequence[Any], default: Any = None) -> None:
+    """Give a dropdown new choices, keeping its value if that is among them."""
+    values = [option[1] if isinstance(option, tuple) else option for option in options]
+    wanted = [value for value in (control.value, default, *values) if value in values]
+    if tuple(control.options) != tuple(options):
+        with control.hold_sync():
+            control.options = options
+            control.value = wanted[0] if wanted else None
+
+
+def close_all(widget: ipw.Widget) -> None:
+    """Close a widget's parts, which the kernel would otherwise keep for ever."""
+    for child in getattr(widget, "children", ()):
+        close_all(child)
+        child.close()
+    for name in ("layout", "style"):
+        if isinstance(part := getattr(widget, name, None), ipw.Widget):
+            part.close()
+
+
+class Chips(ipw.HBox):
+    """Buttons of which any number can be down."""
+
+    def __init__(self, changed: Callable[[], object]) -> None:
+        super().__init__(layout={"flex_flow": "row wrap", "min_height": "32px"})
+        self._changed = changed
+        self.buttons: dict[str, Any] = {}
+
+    @property
+    def chosen(self) -> list[str]:
+        """The names of the buttons that are down."""
+        return [name for name, chip in self.buttons.items() if chip.value]
+
+    def offer(self, names: Sequence[str], chosen: Sequence[str] = ()) -> None:
+        """Show these buttons."""
+        if list(names) != list(self.buttons):
+            old, self.buttons = self.buttons.values(), {name: self._chip(name) for name in names}
+            self.children = tuple(self.buttons.values())
+            for chip in old:
+                close_all(chip)
+                chip.close()
+        with quietly():
+            for name, chip in self.buttons.items():
+                chip.value = name in chosen
+
+    def _chip(self, name: str) -> Any:
+        chip = ipw.ToggleButton(description=name, layout={"width": "auto"})
+        on_change(self._changed, chip)
+        return chip

@@ -1,0 +1,1 @@
+"""The forms of the projector builder. Each turns its controls into a draft of projectors."""

@@ -1,0 +1,107 @@
+"""What all panels have in common."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import ipywidgets as ipw
+
+from ..core.errors import InputError
+from ..core.projected_bands import Source
+from ..wannier.result import Wannierization
+from ..wannier.setup import Setup
+from .controls import close_all, quietly
+from .markup import STYLE, notice
+from .status import Status
+from .workspace import Workspace
+
+Subject: TypeAlias = Workspace | Wannierization | Source | None
+
+
+def workspace_of(subject: Subject, setup: Setup | None) -> Workspace:
+    """The workspace that a panel was given, or a new one around a source or result."""
+    if isinstance(subject, Workspace | Wannierization) and setup is not None:
+        raise InputError(f"A {type(subject).__name__} has its setup already; give no other.")
+    if isinstance(subject, Wannierization):
+        return Workspace(subject.source, subject.setup)
+    return subject if isinstance(subject, Workspace) else Workspace(subject, setup)
+
+
+class Panel(ipw.VBox):
+    """A view of a workspace. It computes in the background, and only while it is `active`.
+
+    A subclass makes its controls in `build`, sets them from the workspace in `sync`, and does
+    its slow work in `update`.
+    """
+
+    #: What the progress bar calls `update`.
+    activity = "Working"
+
+    def __init__(self, model: Subject = None, setup: Setup | None = None) -> None:
+        self.workspace, self.status = workspace_of(model, setup), Status()
+        self._active, self._behind, self._synced_source = True, True, None
+        style = ipw.HTML(STYLE, layout={"display": "none"})
+        super().__init__([style, self.status.progress, *self.build()])
+        self.add_class("scmpwf")
+        self.workspace.observe(self._follow)
+        self._follow()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}; it needs Jupyter widgets to be seen>"
+
+    def build(self) -> list[ipw.Widget]:
+        """Make the controls and views, and give `status` a place among them."""
+        raise NotImplementedError
+
+    def sync(self, new_source: bool) -> None:
+        """Make the controls show the workspace; quick, and with a source."""
+
+    def update(self) -> str | None:
+        """Compute and draw what the workspace and the controls ask for."""
+        raise NotImplementedError
+
+    @property
+    def active(self) -> bool:
+        """Whether the panel is in view. A hidden one catches up when it is shown."""
+        return self._active
+
+    @active.setter
+    def active(self, value: bool) -> None:
+        self._active = value
+        if value and self._behind:
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Ask for an `update`."""
+        self._behind = not self._active
+        if self._active and self.workspace.source is None:
+            self.status.tell(self.activity, notice("Pick an example or open a file first."))
+        elif self._active:
+            self.status.run(self.activity, self.update)
+
+    def guarded(self, name: str, action: Callable[[], object]) -> Callable[[], None]:
+        """An action for a control, whose errors appear in the panel."""
+
+        def run() -> None:
+            with self.status.reporting(name):
+                action()
+
+        return run
+
+    def wait(self) -> None:
+        """Return once the panel has caught up with its controls."""
+        self.status.wait()
+
+    def close(self) -> None:
+        """Stop the work and free all the panel's widgets."""
+        if self.comm is not None:
+            self.workspace.unobserve(self._follow)
+            self.status.cancel.click()
+            close_all(self)
+        super().close()
+
+    def _follow(self, _: Any = None) -> None:
+        if (source := self.workspace.source) is not None:
+            new, self._synced_source = source is not self._synced_source, source
+            with quietly():
+                self.sync(new)
+        self.refresh()

@@ -1,0 +1,123 @@
+"""The state that panels share."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+import traitlets
+
+from ..core.checks import check_type
+from ..core.errors import InputError, ScmpwfWarning
+from ..core.model import Model
+from ..core.notices import collected_warnings, warn
+from ..core.projected_bands import Source, check_source
+from ..wannier.result import Wannierization
+from ..wannier.setup import Setup
+from ..wannier.window import Window
+
+_UNDO_STEPS = 50
+
+
+class Workspace(traitlets.HasTraits):
+    """A source and a setup, which panels show and change. Both can be assigned and observed.
+
+    Attributes
+    ----------
+    source : Model, ProjectedBands or None
+    setup : Setup
+    shown : (low, high)
+        The energies that band plots show, in eV.
+    """
+
+    source = traitlets.Any()
+    setup = traitlets.Instance(Setup, ())
+    shown = traitlets.Tuple((-12.0, 8.0))
+
+    def __init__(self, source: Source | None = None, setup: Setup | None = None) -> None:
+        super().__init__()
+        check_type(setup, Setup | None, "setup", "a Setup")
+        self._changing, self._fitting = threading.RLock(), threading.Lock()
+        self._earlier: deque[Setup] = deque(maxlen=_UNDO_STEPS)
+        self._fit: tuple[Wannierization, Setup, list[ScmpwfWarning]] | None = None
+        if source is not None:
+            self.load(source)
+        if setup is not None:
+            self.adopt(setup)
+        self._earlier.clear()
+
+    def load(self, source: Source) -> None:
+        """Take another source. The setup stays if the orbitals are the same, and else is new."""
+        check_source(source)
+        with self._changing, self.hold_trait_notifications():
+            if self.source is None or self.source.labels != source.labels:
+                zero = _middle_of_bands(source)
+                window = Window(zero - 10, zero, lower=3, upper=12)
+                if self.source is not None or not self.setup.projectors:
+                    self.adopt(Setup(window=window))
+                    self.shown = (zero - 14, zero + 8)
+            self.source, self._fit = source, None
+
+    def adopt(self, setup: Setup) -> None:
+        """Take a whole setup, and show the energies that it is about. `undo` goes back."""
+        with self._changing, self.hold_trait_notifications():
+            self._earlier.append(self.setup)
+            self.setup = setup
+            low, high = setup.energies or (setup.window.emin, setup.window.emax)
+            low = low - 3 if np.isfinite(low) else min(self.shown[0], high - 10)
+            high = high + 5 if np.isfinite(high) else max(self.shown[1], low + 10)
+            self.shown = (float(np.floor(low)), float(np.ceil(high)))
+
+    def change(self, **changes: Any) -> None:
+        """Change some of the setup, as in `change(mesh=12)`."""
+        with self._changing:
+            setup = self.setup.replace(**changes)
+            if setup.projectors != self.setup.projectors:
+                self._earlier.append(self.setup)
+            self.setup = setup
+
+    def undo(self) -> None:
+        """Go back to the setup before the last change of projectors, or the last `adopt`."""
+        with self._changing:
+            if not self._earlier:
+                raise InputError("There is nothing to undo.")
+            self.setup = self._earlier.pop()
+
+    def loaded(self) -> Source:
+        """The source, or an error that says where to get one."""
+        if self.source is None:
+            raise InputError("There is no source yet. Pick an example or open a file first.")
+        return self.source
+
+    def result(self) -> Wannierization:
+        """`setup.wannierize(source)`, computed once for all panels."""
+        with self._fitting:
+            with self._changing:
+                source, setup, fit = self.loaded(), self.setup, self._fit
+            setup = setup.replace(energies=None, path=None)
+            if fit is None or fit[0].source is not source or fit[1] != setup:
+                with collected_warnings() as warnings:
+                    fit = self._fit = (setup.wannierize(source), setup, warnings)
+        for warning in fit[2]:
+            warn(str(warning), type(warning))
+        return fit[0]
+
+    def model(self) -> Model:
+        """What analyses run on: the Wannier model, or without projectors the source itself."""
+        source = self.loaded()
+        if isinstance(source, Model) and not self.setup.projectors:
+            return source
+        return self.result().model
+
+    @traitlets.validate("source")
+    def _checked(self, proposal: Any) -> Source:
+        check_source(proposal.value)
+        return proposal.value
+
+
+def _middle_of_bands(source: Source) -> float:
+    """A round stand-in for the Fermi level, where there is none."""
+    if source.fermi_level is not None:
+        return 0.0
+    bands = source.energies([0, 0, 0]) if isinstance(source, Model) else source.energies
+    return float(np.round(np.median(bands)))
