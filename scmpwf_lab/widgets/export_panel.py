@@ -14,7 +14,7 @@ from ..io.paths import as_path
 from ..io.script import export_script
 from ..io.setup_file import read_setup
 from . import markup, typed
-from .controls import button, dropdown, on_change, row, show, text_box, title
+from .controls import button, dropdown, on_change, quietly, row, show, text_box, title
 from .panel import Panel
 from .save_box import SaveBox
 from .uploads import store_uploads, take_uploads, upload_button
@@ -48,7 +48,7 @@ class ExportPanel(Panel):
         on_change(self._set_format, self.format)
         on_change(self.guarded("threshold", self._set_threshold), self.threshold)
         on_change(self._take_upload, self.upload)
-        on_change(self.refresh, self.model.name)
+        on_change(self._renamed, self.model.name)
         advice = "1e-4 makes a file several times smaller. Set it last: it slows the live fit."
         return [
             title("Model"),
@@ -89,6 +89,12 @@ class ExportPanel(Panel):
         )
         self.listing.value = markup.code(self.script)
 
+    def _renamed(self) -> None:
+        name = self.model.name.value.strip().lower()
+        with quietly():  # It is the name that decides.
+            self.format.value = next(filter(name.endswith, _FORMATS), self.format.value)
+        self.refresh()
+
     def _set_format(self) -> None:
         name = self.model.name.value
         stem = next((name[: -len(end)] for end in _FORMATS if name.endswith(end)), name)
@@ -114,8 +120,9 @@ class ExportPanel(Panel):
     def _write_source(self, name: str) -> None:
         if not name.lower().endswith(".h5"):
             raise InputError("Only a .h5 file holds the whole source; end the name in .h5.")
-        write(self.workspace.loaded(), name)
-        self._source_file = str(as_path(name).absolute())
+        write(source := self.workspace.loaded(), name)
+        if source is self.workspace.source:
+            self._source_file = str(as_path(name).absolute())
         self.refresh()
 
     def _restore(self) -> None:

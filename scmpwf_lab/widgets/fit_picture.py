@@ -14,8 +14,8 @@ POINTS = 200
 class FitPicture(Picture):
     """The source's bands and a pinned fit are the background; the Wannier bands go on top."""
 
-    def __init__(self, width: int, height: int) -> None:
-        super().__init__(width, height)
+    def clear(self) -> None:
+        super().clear()
         self._drawn: object = None
 
     def display(

@@ -1,6 +1,7 @@
 """A Wannier function in space: isosurfaces, a plane cut and a line profile."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import ipywidgets as ipw
 import numpy as np
@@ -73,6 +74,7 @@ class FunctionViewer(Panel):
         self.cut, self.profile = Picture(CONTROLS, 270), Picture(PANEL - CONTROLS, 270)
         self.grid: xr.Dataset | None = None
         self._framed: object = None
+        self._steps = SimpleNamespace()  # What `remember` keeps.
         on_change(self.refresh, self.function, self.spin, self.isovalue, self.radius, self.normal)
         on_change(self.refresh, self.offset, self.direction, self.guides, self.cell)
         controls = column(
@@ -86,32 +88,53 @@ class FunctionViewer(Panel):
 
     def sync(self, new_source: bool) -> None:
         if new_source:
-            show(self.spin, self.workspace.source.spin_mode != "spinless")
+            show(self.spin, self.workspace.source.spin_mode == "spinor")
             self.spin.value = ""
 
-    def update(self) -> None:
-        result, radius = self.workspace.result(), self.radius.value
+    def clear_views(self) -> None:
+        self.grid, self._framed, self.facts.value = None, None, ""
+        self._steps = SimpleNamespace()
         with quietly():
-            set_options(self.function, result.model.labels)
-            self.offset.min, self.offset.max = -radius, radius
-        name, spin = self.function.value, self.spin.value or None
+            set_options(self.function, [])
+        for view in (self.scene, self.cut, self.profile):
+            view.clear()
+
+    def update(self) -> None:
+        result, name, radius, grid = self._sample()
+        spin = self.spin.value or None
         key = (result, name, radius, spin)
-        on_grid = partial(result.on_grid, name, radius=radius, spacing=radius / _STEPS)
-        grid = self.grid = remember(self, "grid", key[:3], on_grid)
-        center = result.model.centers[self.function.index]
+        center = result.model.centers[result.model.labels.index(name)]
         legend = remember(
-            self, "atoms", (*key[:3], self.cell.value), partial(self._draw_atoms, result, center)
+            self._steps,
+            "atoms",
+            (*key[:3], self.cell.value),
+            partial(self._draw_atoms, result, center),
         )
         self._draw_lobes(grid, spin, legend, new=(result.source, name, spin) != self._framed)
         self._framed = (result.source, name, spin)
         place = (self.normal.value, self.offset.value, self.guides.value)
-        remember(self, "cut", (*key, *place), partial(self._draw_cut, grid, spin))
+        remember(self._steps, "cut", (*key, *place), partial(self._draw_cut, grid, spin))
         line = (*key, self.direction.value, self.guides.value)
-        remember(self, "line", line, partial(self._draw_line, result, name, spin, center))
+        remember(self._steps, "line", line, partial(self._draw_line, result, name, spin, center))
+
+    def _sample(self) -> tuple[Wannierization, str, float, xr.Dataset]:
+        result, radius = self.workspace.result(), self.radius.value
+        with quietly():
+            set_options(self.function, result.model.labels)
+            self.offset.min, self.offset.max = -radius, radius
+        name = self.function.value
+        on_grid = partial(result.on_grid, name, radius=radius, spacing=radius / _STEPS)
+        grid = self.grid = remember(self._steps, "grid", (result, name, radius), on_grid)
+        return result, name, radius, grid
 
     def _draw_atoms(self, result: Wannierization, center: Array) -> dict[str, str]:
         view = (result.source, tuple(center), self.radius.value)
-        remember(self, "camera", view, lambda: self.scene.look_at(center, 1.05 * self.radius.value))
+        remember(
+            self._steps,
+            "camera",
+            view,
+            lambda: self.scene.look_at(center, 1.05 * self.radius.value),
+        )
         atoms = Atoms.around(result.model.crystal, center, 1.1 * self.radius.value)
         return atoms.draw(self.scene, size=0.6, cell=self.cell.value)
 
@@ -159,5 +182,4 @@ class FunctionViewer(Panel):
         self.scene.put("line", [guide] * self.guides.value)
 
     def _write(self, path: str) -> None:
-        self.update()
-        write(self.grid, path)
+        write(self._sample()[-1], path)

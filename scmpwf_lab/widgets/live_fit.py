@@ -133,6 +133,11 @@ class LiveFit(Panel):
     def update(self) -> None:
         self.judge(self.refit_and_redraw())
 
+    def clear_views(self) -> None:
+        self.result, self.summary.value, self.hoppings.value = None, "", ""
+        self.picture.clear()
+        self.decay.clear()
+
     def refit_and_redraw(self) -> Wannierization:
         """The first part of a step, which ends with the new picture."""
         setup, pinned = self.workspace.setup, self._pinned
@@ -158,6 +163,8 @@ class LiveFit(Panel):
             self.summary.value = markup.table(["", "now", "pinned"] if pinned else [], rows)
 
     def _details(self, result: Wannierization) -> None:
+        if result is not self.result:
+            return
         table = hoppings(result.model, shells=4).to_dataframe()
         table = table[table["row"] <= table["column"]]
         table = table.loc[table["value"].abs().round(6).sort_values(kind="stable").index[::-1]]
@@ -197,10 +204,12 @@ class LiveFit(Panel):
         self.workspace.change(path=path)
 
     def _set_shown(self) -> None:
-        self.workspace.shown = energy_range(typed.numbers(self.shown.value, "The range", (2,)))
+        if (shown := typed.numbers(self.shown.value, "The range", (2,))) is None:
+            raise InputError("Type the two energies to show, such as -8 4.")
+        self.workspace.shown = energy_range(shown)
 
     def _toggle_pin(self) -> None:
-        if self.result is None:
+        if self.result is None or self.result.source is not self.workspace.source:
             raise InputError("There is no fit to pin yet.")
         model = self.result.model
         bare = model.replace(matrices={"hamiltonian": model.matrices["hamiltonian"]}, check=False)

@@ -39,6 +39,8 @@ class Panel(ipw.VBox):
     def __init__(self, model: Subject = None, setup: Setup | None = None) -> None:
         self.workspace, self.status = workspace_of(model, setup), Status()
         self._active, self._behind, self._synced_source = True, True, None
+        self._viewed_source: Source | None = None
+        self._guarded_names: set[str] = set()
         style = ipw.HTML(STYLE, layout={"display": "none"})
         super().__init__([style, self.status.progress, *self.build()])
         self.add_class("scmpwf")
@@ -59,6 +61,9 @@ class Panel(ipw.VBox):
         """Compute and draw what the workspace and the controls ask for."""
         raise NotImplementedError
 
+    def clear_views(self) -> None:
+        """Remove what `update` has drawn. Runs before the first `update` for another source."""
+
     @property
     def active(self) -> bool:
         """Whether the panel is in view. A hidden one catches up when it is shown."""
@@ -76,10 +81,11 @@ class Panel(ipw.VBox):
         if self._active and self.workspace.source is None:
             self.status.tell(self.activity, notice("Pick an example or open a file first."))
         elif self._active:
-            self.status.run(self.activity, self.update)
+            self.status.run(self.activity, self._catch_up)
 
     def guarded(self, name: str, action: Callable[[], object]) -> Callable[[], None]:
-        """An action for a control, whose errors appear in the panel."""
+        """An action for a control, whose errors stay in the panel until the workspace changes."""
+        self._guarded_names.add(name)
 
         def run() -> None:
             with self.status.reporting(name):
@@ -99,7 +105,16 @@ class Panel(ipw.VBox):
             close_all(self)
         super().close()
 
-    def _follow(self, _: Any = None) -> None:
+    def _catch_up(self) -> str | None:
+        # The last good result outlasts an error, but must not pass for another material's.
+        before, self._viewed_source = self._viewed_source, self.workspace.source
+        if before is not None and before is not self._viewed_source:
+            self.clear_views()
+        return self.update()
+
+    def _follow(self, change: Any = None) -> None:
+        if change is not None:  # `sync` replaces the texts that were refused.
+            self.status.dismiss(None if change.name == "source" else self._guarded_names)
         if (source := self.workspace.source) is not None:
             new, self._synced_source = source is not self._synced_source, source
             with quietly():

@@ -15,7 +15,7 @@ from ..wannier.closure import complete_projectors
 from ..wannier.preview import unclosed_expansion
 from ..wannier.projectors import AnyProjector, MolecularOrbital, Projector
 from . import markup
-from .controls import PANEL, button, column, on_change, quietly, row
+from .controls import PANEL, button, column, on_change, quietly, row, show
 from .editors.base import Editor
 from .editors.molecular import MolecularEditor
 from .editors.orbitals import OrbitalEditor
@@ -45,6 +45,7 @@ class ProjectorBuilder(Panel):
         editors = [self.orbitals, self.presets, self.molecular]
         self.forms = ipw.Tab(editors, titles=[editor.name for editor in editors])
         self.forms.observe(lambda _: self._edited(), "selected_index")
+        show(self.forms, False)  # They need a source.
         self.list = ipw.SelectMultiple(rows=6, layout={"width": "auto"})
         self.badge, self.suggestion = ipw.HTML(), SuggestBox(self, window_only=False)
         actions = {
@@ -80,11 +81,16 @@ class ProjectorBuilder(Panel):
         with self._loading:
             for editor in self.forms.children if new_source else ():
                 editor.load(self.workspace.source)
+        show(self.forms, True)
         names = map(_describe, self.workspace.setup.projectors)
         options = tuple((f"{n + 1}.  {name}", n) for n, name in enumerate(names))
         if options != self.list.options:
             self.list.options = options
         self.suggestion.sync()
+
+    def clear_views(self) -> None:
+        self._drawn = None
+        self.bands.clear()
 
     def update(self) -> None:
         source, setup = self.workspace.loaded(), self.workspace.setup
@@ -95,6 +101,7 @@ class ProjectorBuilder(Panel):
                 unclosed_expansion(source, wanted)  # Its errors belong to the form.
             draft = wanted
         self.buttons["Add"].disabled = not draft
+        self.buttons["Add"].description = "Replace" if self._replacing(chosen) else "Add"
         self._judge(source, chosen)
         selected = [chosen[n] for n in self.list.value if n < len(chosen)]
         with self.status.reporting("preview"):
@@ -136,16 +143,21 @@ class ProjectorBuilder(Panel):
         if self.editor is self.orbitals:
             self.presets.pick(site, cell)
 
+    def _replacing(self, chosen: list[AnyProjector]) -> slice | None:
+        if self.editor is self.molecular and (original := self.molecular.original) in chosen:
+            return slice(start := chosen.index(original), start + 1)
+        return None
+
     def _add(self) -> None:
-        chosen, editor = list(self.workspace.setup.projectors), self.editor
-        self.workspace.loaded()
-        draft = [projector for projector in editor.draft() if projector not in chosen]
-        place = slice(len(chosen), None)
-        if editor is self.molecular and self.molecular.original in chosen:
-            start = chosen.index(self.molecular.original)
-            place, draft = slice(start, start + 1), editor.draft()
-        chosen[place] = draft
-        editor.added()
+        source, chosen = self.workspace.loaded(), list(self.workspace.setup.projectors)
+        if not (draft := self.editor.draft()):
+            return
+        unclosed_expansion(source, draft)  # A click can come before `update` has seen the draft.
+        if place := self._replacing(chosen):
+            chosen[place] = draft
+        else:
+            chosen += [projector for projector in draft if projector not in chosen]
+        self.editor.added()
         self.workspace.change(projectors=chosen)
 
     def _complete(self) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import ipywidgets as ipw
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.projected_bands import Source
 from ..kernels.arrays import Array
 from ..plots.contours import lobe_legend, lobes
@@ -76,7 +77,13 @@ class ProjectorView(ipw.VBox):
         if expansion is not None:
             index = self.function.index
             reach = float(np.linalg.norm(expansion.offsets, axis=1).max()) + 2.6
-            grid = projector_on_grid(source, projectors, index, radius=reach, spacing=reach / 22)
+            try:
+                grid = projector_on_grid(
+                    source, projectors, index, radius=reach, spacing=reach / 22
+                )
+            except InputError as error:  # Orbitals of unknown shape are good projectors.
+                self.scene.explain(self._legend, str(error))
+                return
             self.scene.put("lobes", [lobes(grid, None, enclosed=_ENCLOSED)[0]])
             colors = self._legend | self._draw_axes(source, projectors[expansion.entries[index]])
             note = "Schematic: no radial functions." if grid.attrs["schematic"] else ""

@@ -61,11 +61,18 @@ class Scene(ipw.VBox):
     def put(self, layer: str, solids: list[Solid]) -> None:
         """Replace what a layer shows."""
         mesh, solid = self.meshes[layer], joined(solids)
-        if len(solid.faces) or mesh.visible:
+        # A job may outlast the scene, and nothing would close its geometry.
+        if self.comm is not None and (len(solid.faces) or mesh.visible):
             old, self.solids[layer] = mesh.geometry, solid
             with mesh.hold_sync():
                 mesh.geometry, mesh.visible = _geometry(solid), bool(len(solid.faces))
             _close_geometry(old)
+
+    def clear(self) -> None:
+        """Show nothing."""
+        for layer in self.meshes:
+            self.put(layer, [])
+        self.caption.value = ""
 
     def explain(self, colors: Mapping[str, str], advice: str = "") -> None:
         """Write the legend below the view."""

@@ -10,8 +10,9 @@ from .. import examples
 from ..core.errors import InputError
 from ..io.facts import source_facts
 from ..io.files import read
+from ..io.origin import origin_of
 from . import markup, typed
-from .controls import PANEL, button, column, dropdown, on_change, quietly, row, text_box, title
+from .controls import PANEL, button, column, dropdown, on_change, row, text_box, title
 from .panel import Panel
 from .scene import Scene
 from .structure import LAYERS, Atoms
@@ -56,6 +57,11 @@ class SourcePanel(Panel):
         )
         return [row(controls, self.scene), self.status, self.facts]
 
+    def sync(self, new_source: bool) -> None:
+        if new_source:
+            calls = {f"sl.examples.load({name!r})": name for name in examples.names()}
+            self.example.value = calls.get(origin_of(self.workspace.source) or "", "")
+
     def update(self) -> None:
         if (source := self.workspace.loaded()) is not self._described:
             atoms = Atoms.of_cell(source.crystal)
@@ -89,8 +95,6 @@ class SourcePanel(Panel):
             "spin_order": self.spin_order.value or None,
         }
         self._adopt(read(path, **options))
-        with quietly():
-            self.example.value = ""
 
     def _adopt(self, source: Any) -> None:
         self.status.checkpoint()

@@ -1,7 +1,7 @@
 """A panel's line of progress, and its errors and warnings in plain words."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -27,7 +27,7 @@ class Status(ipw.VBox):
         self._worker = Worker()
         self._messages: dict[str, str] = {}
         self._cancelled: Callable[[], None] | None = None
-        self._revealing = threading.Lock()
+        self._revealing, self._telling = threading.Lock(), threading.RLock()
         self.bar = ipw.FloatProgress(max=1, layout={"width": "200px"})
         self.activity, self.message = ipw.Label(), ipw.HTML()
         self.cancel = button("Cancel", self._worker.cancel)
@@ -62,8 +62,15 @@ class Status(ipw.VBox):
 
     def tell(self, name: str, markup: str) -> None:
         """Replace the messages of a name."""
-        self._messages[name] = markup
-        self.message.value = "".join(dict.fromkeys(list(self._messages.values())))
+        with self._telling:
+            self._messages[name] = markup
+            self.message.value = "".join(dict.fromkeys(self._messages.values()))
+
+    def dismiss(self, names: Iterable[str] | None = None) -> None:
+        """Remove the messages of some names, or of all."""
+        with self._telling:
+            for name in list(self._messages if names is None else names):
+                self.tell(name, "")
 
     def checkpoint(self) -> None:
         """Ends the calling job if it is cancelled or out of date."""

@@ -46,7 +46,10 @@ class SuggestBox(ipw.VBox):
         projectors = before.projectors if self._window_only else None
         mesh = before.mesh if self._window_only else None
         setup = suggest(source, before.energies, projectors=projectors, mesh=mesh)
+        self._panel.status.checkpoint()
         if workspace.source is not source:
             raise InputError("The source has changed meanwhile, so the suggestion was dropped.")
+        if self._window_only and workspace.setup.projectors != projectors:
+            raise InputError("The projectors have changed meanwhile, so the window was dropped.")
         kept = {name: getattr(workspace.setup, name) for name in ("path", "threshold")}
         workspace.adopt(setup.replace(**kept, explanation=setup.explanation))

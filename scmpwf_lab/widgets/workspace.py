@@ -50,10 +50,13 @@ class Workspace(traitlets.HasTraits):
         """Take another source. The setup stays if the orbitals are the same, and else is new."""
         check_source(source)
         with self._changing, self.hold_trait_notifications():
-            if self.source is None or self.source.labels != source.labels:
+            old = self.source
+            # A Fermi level moves the energies' zero far from where the first window was put.
+            moved = old is not None and (old.fermi_level is None) != (source.fermi_level is None)
+            if old is None or old.labels != source.labels or (moved and not self.setup.projectors):
                 zero = _middle_of_bands(source)
                 window = Window(zero - 10, zero, lower=3, upper=12)
-                if self.source is not None or not self.setup.projectors:
+                if old is not None or not self.setup.projectors:
                     self.adopt(Setup(window=window))
                     self.shown = (zero - 14, zero + 8)
             self.source, self._fit = source, None

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import scmpwf_lab as sl
 from tests.support import ROOT, shared_data
-from tests.toys import toy
+from tests.toys import graphene, toy
 
 FIXTURE = ROOT / "tests" / "fixtures" / "setup_1.json"
 EVERYTHING = sl.Setup(
@@ -108,3 +108,10 @@ def test_a_script_loads_the_source_as_it_was_loaded():
     np.testing.assert_array_equal(ours, theirs)
     with pytest.raises(sl.InputError, match="made in memory"):
         sl.export_script(dft.replace(electrons=8), setup)
+
+
+def test_a_script_repeats_the_arrays_that_read_was_given(tmp_path):
+    sl.write(model := graphene(), path := tmp_path / "graphene_hr.dat")
+    dft = sl.read(path, fermi_level=0, centers=model.centers + 0.1)
+    exec(sl.export_script(dft, sl.Setup(list(dft.labels), mesh=3, symmetry=False)), names := {})
+    np.testing.assert_array_equal(names["dft"].centers, dft.centers)

@@ -248,7 +248,7 @@ def test_the_viewer_shows_the_function_at_its_isovalue(opened, tmp_path):
     viewer.wait()
     assert "phase" in viewer.scene.caption.value
     assert np.abs(phased_fields(viewer.grid, "down")["value"].imag).max() > 0
-    viewer.spin.value = "up"
+    viewer.spin.value, viewer.direction.value = "up", "no matter for the file"
     press(viewer, viewer.save.button)
     assert (tmp_path / "function.cube").stat().st_size > 1000
 
@@ -289,6 +289,65 @@ def test_saving_restoring_and_the_script(opened, tmp_path):
         restore()
         panel.wait()
         assert panel.workspace.setup == setup
+
+
+def test_nothing_of_the_last_source_stays_in_view(opened, water):
+    fit = opened("Band fit", water, sl.Setup("O:2s,2p"))
+    space, picture = fit.workspace, bytes(fit.picture.value)
+    viewer, chooser = sl.widgets.FunctionViewer(space), sl.widgets.SourcePanel(space)
+    viewer.wait()
+    cut = bytes(viewer.cut.value)
+    space.load(graphene())
+    press(fit, fit.pin)
+    viewer.wait()
+    assert (fit.result, fit.summary.value, fit.hoppings.value) == (None, "", "")
+    assert "no fit to pin" in fit.status.message.value
+    assert bytes(fit.picture.value) != picture
+    assert not any(len(solid.faces) for solid in viewer.scene.solids.values())
+    assert chooser.example.value == ""
+
+    space.load(water)
+    for _ in range(2):
+        space.undo()
+    for panel in (fit, viewer, chooser):
+        panel.wait()
+    assert (fit.status.message.value, bytes(viewer.cut.value)) == ("", cut)
+    assert fit.picture.figure.axes
+    viewer.close()
+    chooser.close()
+
+
+@pytest.mark.filterwarnings("ignore::scmpwf_lab.ScmpwfWarning")
+def test_the_view_follows_a_fermi_level_that_comes_later():
+    path = shared_data("wannier90/Si_siesta")
+    space = sl.widgets.Workspace(sl.read(path))
+    assert space.shown != (-14, 8)
+    space.load(sl.read(path, fermi_level=-4))
+    assert space.shown == (-14, 8)
+
+
+def test_an_abandoned_edit_replaces_nothing(opened, water):
+    first = sl.MolecularOrbital(water.crystal.positions[0], [sl.Contribution("O1:2s")])
+    builder = opened("Projectors", water, sl.Setup(first))
+    builder.list.value = (0,)
+    press(builder, "Edit")
+    assert builder.buttons["Add"].description == "Replace"
+    press(builder, builder.molecular.remove)
+    click_atom(builder, water.crystal.site("H1"))
+    press(builder, "Add")
+    assert builder.workspace.setup.projectors[:-1] == (first,)
+
+
+def test_tuning_does_not_bring_back_older_projectors(opened, water, monkeypatch):
+    fit = opened("Band fit", water, sl.Setup("O:2s,2p"))
+
+    def slow_suggest(*_, projectors, mesh):
+        fit.workspace.change(projectors="O:2p")
+        return sl.Setup(projectors)
+
+    monkeypatch.setattr("scmpwf_lab.widgets.suggest_box.suggest", slow_suggest)
+    press(fit, fit.suggestion.start)
+    assert fit.workspace.setup == sl.Setup("O:2p")
 
 
 def test_panels_share_a_workspace_and_hidden_ones_rest(opened):

@@ -71,6 +71,10 @@ def test_bad_text_changes_nothing(live, box, text, cause):
     getattr(live, box).value = text
     assert cause in live.status.message.value
     assert live.workspace.setup == setup
+    live.sliders["upper"].value = 3
+    assert getattr(live, box).value != text
+    assert cause not in live.status.message.value
+    live.wait()
 
 
 def test_an_edge_pushes_the_other_and_open_edges_stay_open(live):

@@ -50,6 +50,7 @@ class MolecularEditor(Editor):
         self.source, names = source, source.crystal.site_names
         used = {orbital.site for orbital in source.orbitals}
         set_options(self.atom, [(name, site) for site, name in enumerate(names) if site in used])
+        self.new.disabled = not self.atom.options
         self.axes.load(source)
         self.added()
 
@@ -57,6 +58,10 @@ class MolecularEditor(Editor):
         """Edit an existing projector."""
         terms = []
         for term in orbital.contributions:
+            if ";" in term.orbitals:
+                raise InputError(
+                    f"The form cannot show the term {term.orbitals!r}; edit it in code."
+                )
             site, cell = contribution_place(self.source, term, orbital.center)
             terms.append((site, replace(term, cell=cell)))
         with quietly():
@@ -73,15 +78,15 @@ class MolecularEditor(Editor):
         self._list(len(self._terms) - 1)
 
     def draft(self) -> list[AnyProjector]:
-        if self._problem is not None:
-            raise self._problem
-        if not (terms := [term for _, term in self._terms]):
+        # One look at each, since the user may change them while a worker is here.
+        problem, placed = self._problem, list(self._terms)
+        if problem is not None:
+            raise problem
+        if not (terms := [term for _, term in placed]):
             return []
         if (center := typed.numbers(self.center.value, "The centre")) is None:
-            crystal = self.source.crystal
-            places = [
-                crystal.positions[s] + np.array(c) @ crystal.lattice for s, c in {*self.marked()}
-            ]
+            crystal, atoms = self.source.crystal, {(site, term.cell) for site, term in placed}
+            places = [crystal.positions[s] + np.array(c) @ crystal.lattice for s, c in atoms]
             center = tuple(np.mean(sorted(map(tuple, places)), axis=0).tolist())
         return [MolecularOrbital(center, terms, name=self.label.value, window=self._window)]
 
@@ -147,4 +152,7 @@ class MolecularEditor(Editor):
     def _remove(self) -> None:
         if self.list.value is not None:
             del self._terms[self.list.value]
-            self._list(len(self._terms) - 1 if self._terms else None)
+            if self.original is not None and not self._terms:
+                self.added()  # The way out of an edit; the next orbital is a new one.
+            else:
+                self._list(len(self._terms) - 1 if self._terms else None)
