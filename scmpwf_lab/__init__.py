@@ -11,9 +11,21 @@ from .core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import examples, plots, widgets
+    from .bands.plane import band_plane
     from .bands.structure import band_structure
+    from .berry.fields import add_field, rotate_magnetization
+    from .berry.local import berry_curvature, berry_matrices, quantum_metric
+    from .berry.transport import (
+        anomalous_hall,
+        anomalous_nernst,
+        berry_dipole,
+        optical_conductivity,
+        orbital_magnetization,
+        spin_hall,
+    )
     from .core.crystal import Crystal
     from .core.errors import (
+        ConvergenceWarning,
         FileError,
         InputError,
         LocalizationWarning,
@@ -51,10 +63,16 @@ if TYPE_CHECKING:
 
 _SUBPACKAGES = ("examples", "plots", "widgets")
 _NAMES_BY_MODULE = {
+    "bands.plane": "band_plane",
     "bands.structure": "band_structure",
+    "berry.fields": "add_field rotate_magnetization",
+    "berry.local": "berry_curvature berry_matrices quantum_metric",
+    "berry.transport": "anomalous_hall anomalous_nernst berry_dipole optical_conductivity "
+    "orbital_magnetization spin_hall",
     "core.crystal": "Crystal",
-    "core.errors": "FileError InputError LocalizationWarning MissingDependencyError ScmpwfError "
-    "ScmpwfWarning SingularProjectionError SymmetryError",
+    "core.errors": "ConvergenceWarning FileError InputError LocalizationWarning "
+    "MissingDependencyError ScmpwfError ScmpwfWarning SingularProjectionError "
+    "SymmetryError",
     "core.model": "Model",
     "core.orbitals": "Orbital",
     "core.projected_bands": "ProjectedBands",
@@ -84,6 +102,7 @@ _NAMES_BY_MODULE = {
 
 __all__ = [
     "Contribution",
+    "ConvergenceWarning",
     "Crystal",
     "FileError",
     "InputError",
@@ -103,7 +122,14 @@ __all__ = [
     "Wannierization",
     "Window",
     "__version__",
+    "add_field",
+    "anomalous_hall",
+    "anomalous_nernst",
+    "band_plane",
     "band_structure",
+    "berry_curvature",
+    "berry_dipole",
+    "berry_matrices",
     "bond_orbitals",
     "complete_projectors",
     "examples",
@@ -113,11 +139,16 @@ __all__ = [
     "from_pyscf",
     "hoppings",
     "hybrid_orbitals",
+    "optical_conductivity",
+    "orbital_magnetization",
     "plots",
     "projector_on_grid",
+    "quantum_metric",
     "read",
     "read_projectors",
     "read_setup",
+    "rotate_magnetization",
+    "spin_hall",
     "spreads",
     "suggest",
     "symmetrize",

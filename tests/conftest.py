@@ -20,6 +20,11 @@ def fe():
 
 
 @pytest.fixture(scope="session")
+def fe_model(fe):
+    return sl.wannierize(fe, "Fe:3d,4s,4p", window=sl.Window(-9, -1, lower=1, upper=15)).model
+
+
+@pytest.fixture(scope="session")
 def cacuo2():
     return sl.examples.load("CaCuO2")
 

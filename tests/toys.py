@@ -131,5 +131,23 @@ def dimer_chain(strong=-1.0, weak=-0.4):
     return sl.tight_binding([[2.0]], sites, [("A1", "A2", [0], strong), ("A2", "A1", [1], weak)])
 
 
+def tilted_dirac(tilt, mass):
+    """One cone at Gamma with speed 1 eV angstrom, a tilt along x, and a gap of 2 |mass|."""
+    (x, y, z), wilson = PAULI, 1.0
+    steps = {(1, 0): -1j * (x + tilt * np.eye(2)) - wilson * z, (0, 1): -1j * y - wilson * z}
+    hoppings = [("A", "A", cell, value / 2) for cell, value in steps.items()]
+    on_site = {"A": (mass + 2 * wilson) * z}
+    return sl.tight_binding(
+        np.eye(2), [("A", (0, 0), "s")], hoppings, on_site=on_site, spin_mode="spinor"
+    )
+
+
+@cache
+def lopsided():
+    """A Wannier model with positions and spin, three sites, and no symmetry at all."""
+    source = sl.add_field(toy("spinor screw"), (0.1, 0.2, 0.3))
+    return sl.wannierize(source, "S:2p", window=SMOOTH, mesh=(4, 4, 3)).model
+
+
 def some_k(count=5, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, (count, 3))

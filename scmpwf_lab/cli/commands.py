@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import examples
+from ..core.atomic import atomic_path, make_folder
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.paths import PathSpec
-from ..io.atomic import atomic_path, make_folder
 from ..io.files import model_writer_for, read, write
 from ..io.formats import locate
 from ..io.fplo.projectors import read_projectors

@@ -8,8 +8,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import examples
+from ..core.atomic import atomic_path, make_folder
 from ..core.extras import require
-from ..io.atomic import atomic_path, make_folder
 
 _DATA = Path(examples.__file__).with_name("data")
 # An upload is one websocket message, which Tornado otherwise limits to 10 MB.

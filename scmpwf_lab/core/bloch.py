@@ -57,7 +57,12 @@ class BlochProblem:
                     for block in (blocks if len(blocks) > 1 else [...])
                 ]
         except eigen.NotPositiveError as error:
-            raise InputError(
-                f"The overlap is not positive definite at k = {self._k[error.index].round(4)}. "
-                "Its matrices were probably rounded or cut off, or the basis is linearly dependent."
-            ) from error
+            raise not_positive(self._k[error.index]) from error
+
+
+def not_positive(k: Array) -> InputError:
+    """The error for an overlap that is no metric at some k."""
+    return InputError(
+        f"The overlap is not positive definite at k = {k.round(4)}. "
+        "Its matrices were probably rounded or cut off, or the basis is linearly dependent."
+    )

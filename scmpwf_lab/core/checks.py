@@ -1,7 +1,7 @@
 """Turn arguments into arrays, or say what is wrong with them."""
 
 from collections.abc import Iterable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -75,3 +75,16 @@ def check_type(value: object, kind: Any, name: str, wanted: str) -> None:
 def check_flag(value: object, name: str) -> None:
     """Refuse anything but a bool, since a word like "off" would count as true."""
     check_type(value, bool | np.bool_, name, "True or False")
+
+
+def check_runner(workers: object, executor: object) -> None:
+    """Refuse what is no number of threads, or no executor."""
+    if workers is not None and executor is not None:
+        raise InputError("Give workers or an executor, not both; an executor has its own workers.")
+    if workers is not None:
+        check_type(workers, Integral, "workers", "a whole number")
+        count_of(workers, "workers")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )

@@ -82,6 +82,11 @@ class Crystal:
         return frozen(2 * np.pi * np.linalg.inv(self.lattice).T)
 
     @property
+    def cell_size(self) -> float:
+        """The cell's volume, area or length over the periodic directions, in angstrom^d."""
+        return float(np.sqrt(np.linalg.det(self.periodic_vectors @ self.periodic_vectors.T)))
+
+    @property
     def thickness(self) -> Array:
         """The distance between the cell's opposite faces along each lattice vector, in angstrom."""
         return 2 * np.pi / np.linalg.norm(self.reciprocal, axis=1)

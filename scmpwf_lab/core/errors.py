@@ -36,6 +36,10 @@ class LocalizationWarning(ScmpwfWarning):
     """Wannier functions decay slowly with distance."""
 
 
+class ConvergenceWarning(ScmpwfWarning):
+    """A result has not reached the accuracy that was asked for."""
+
+
 def choices_hint(word: str, choices: Iterable[str]) -> str:
     """The end of an error message about an unknown word: the likely one, and all there are."""
     known = {choice.lower(): choice for choice in choices}

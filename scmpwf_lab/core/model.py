@@ -211,10 +211,7 @@ class Model:
         return self.matrices[name]
 
     def _in_gauge(self, values: Array, points: Array, gauge: Gauge) -> Array:
-        if gauge not in get_args(Gauge):
-            raise InputError(
-                f"Unknown gauge {gauge!r}. {choices_hint(str(gauge), get_args(Gauge))}"
-            )
+        check_gauge(gauge)
         if gauge == "relative" and np.ptp(self.centers, axis=0).any():
             phases = np.exp(1j * points @ self.crystal.reciprocal @ self.centers.T)
             factors = phases.conj()[:, :, None] * phases[:, None, :]
@@ -239,6 +236,12 @@ class Model:
             for name in {"hamiltonian", "overlap"} & self.matrices.keys():
                 if np.abs(self.matrices[name][:, up[:, None], down]).max() > 1e-9:
                     raise InputError(f"The {name} couples the spins; use spin_mode='spinor'.")
+
+
+def check_gauge(gauge: object) -> None:
+    """Refuse an unknown gauge."""
+    if gauge not in get_args(Gauge):
+        raise InputError(f"Unknown gauge {gauge!r}. {choices_hint(str(gauge), get_args(Gauge))}")
 
 
 def check_model(model: object) -> None:

@@ -12,6 +12,7 @@ from ..kernels.arrays import Array
 from .checks import check_type, count_of, real_array
 from .crystal import Crystal
 from .errors import InputError, choices_hint
+from .zone import reciprocal_vectors
 
 Corner: TypeAlias = str | tuple[str, Sequence[float]] | Sequence[float]
 PathSpec: TypeAlias = str | Sequence[Corner] | None
@@ -35,8 +36,7 @@ def k_path(crystal: Crystal, path: PathSpec, points: int) -> KPath:
     if crystal.dimensions == 0:
         return KPath(np.zeros((1, 3)), np.zeros(1), [0.0], [_GAMMA])
     pieces = _pieces(crystal, path)
-    # Not crystal.reciprocal: a tilted vacuum axis would add a part out of the plane.
-    basis = 2 * np.pi * np.linalg.pinv(crystal.lattice * np.array(crystal.periodic)[:, None]).T
+    basis = reciprocal_vectors(crystal)
     lengths = [
         [float(np.linalg.norm((b - a) @ basis)) for (_, a), (_, b) in pairwise(piece)]
         for piece in pieces

@@ -3,7 +3,12 @@
 import numpy as np
 
 from ..core.model import Model
+from ..core.orbitals import PAULI
 from ..io.tight_binding import Hopping, tight_binding
+
+_HONEYCOMB = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
+_THIRD = _HONEYCOMB.sum(axis=0) / 3
+_FIRST_CELLS, _SECOND_CELLS = ((0, 0), (-1, 0), (0, -1)), ((1, 0), (-1, 1), (0, -1))
 
 
 def haldane(
@@ -14,11 +19,47 @@ def haldane(
     The sites A and B have the energies -mass and +mass. The bands have Chern numbers of
     magnitude 1 while |mass| < 3 sqrt(3) |t2 sin(phase)|.
     """
-    lattice = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
-    third = lattice.sum(axis=0) / 3
-    hoppings: list[Hopping] = [("A", "B", cell, t1) for cell in ((0, 0), (-1, 0), (0, -1))]
-    for cell in ((1, 0), (-1, 1), (0, -1)):
+    hoppings: list[Hopping] = [("A", "B", cell, t1) for cell in _FIRST_CELLS]
+    for cell in _SECOND_CELLS:
         hoppings.append(("A", "A", cell, t2 * np.exp(1j * phase)))
         hoppings.append(("B", "B", cell, t2 * np.exp(-1j * phase)))
-    sites = [("A", third, "s"), ("B", 2 * third, "s")]
-    return tight_binding(lattice, sites, hoppings, on_site={"A": -mass, "B": mass})
+    sites = [("A", _THIRD, "s"), ("B", 2 * _THIRD, "s")]
+    return tight_binding(_HONEYCOMB, sites, hoppings, on_site={"A": -mass, "B": mass})
+
+
+def kane_mele(
+    *, t: float = -1.0, spin_orbit: float = 0.06, rashba: float = 0.0, mass: float = 0.0
+) -> Model:
+    """Kane and Mele's model (Phys. Rev. Lett. 95, 146802), with lattice constant 1 angstrom.
+
+    Without `rashba`, it is a quantum spin Hall insulator while |mass| < 3 sqrt(3) |spin_orbit|.
+    """
+    other = "B" if mass else "A"
+    names = ("A", "B") if mass else ("A1", "A2")
+    hoppings: list[Hopping] = []
+    for cell in _FIRST_CELLS:
+        x, y = np.sqrt(3) * (_THIRD + np.array(cell) @ _HONEYCOMB)
+        hoppings.append((*names, cell, t * np.eye(2) + 1j * rashba * (y * PAULI[0] - x * PAULI[1])))
+    for cell in _SECOND_CELLS:
+        for name, sign in zip(names, (1, -1), strict=True):
+            hoppings.append((name, name, cell, 1j * sign * spin_orbit * PAULI[2]))
+    sites = [("A", _THIRD, "s"), (other, 2 * _THIRD, "s")]
+    on_site = dict(zip(names, (-mass, mass), strict=True))
+    return tight_binding(_HONEYCOMB, sites, hoppings, on_site=on_site, spin_mode="spinor")
+
+
+def weyl(*, node: float = 0.2, tilt: float = 0.0) -> Model:
+    """Two Weyl points at reduced k = (0, 0, +-node) and zero energy, in a cubic cell of 1 angstrom.
+
+    H = sin kx sx + sin ky sy + (2 - cos kx - cos ky - m) sz + tilt m, in eV, with the spin s and
+    m = cos kz - cos(2 pi node). They are of type I for |tilt| < 1, and else of type II.
+    """
+    (x, y, z), along_z = PAULI, tilt * np.eye(2) - PAULI[2]
+    steps = {(1, 0, 0): -1j * x - z, (0, 1, 0): -1j * y - z, (0, 0, 1): along_z}
+    return tight_binding(
+        np.eye(3),
+        [("A", (0, 0, 0), "s")],
+        [("A", "A", cell, value / 2) for cell, value in steps.items()],
+        on_site={"A": 2 * z - np.cos(2 * np.pi * node) * along_z},
+        spin_mode="spinor",
+    )

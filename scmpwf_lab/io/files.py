@@ -12,6 +12,7 @@ from ..bands.filling import fermi_level_for
 from ..core.checks import positive_number, real_array
 from ..core.crystal import Crystal
 from ..core.errors import FileError, InputError
+from ..core.file_names import as_path
 from ..core.kpoints import mesh_indices, mesh_shape
 from ..core.matrices import is_origin
 from ..core.model import Model, check_model
@@ -21,7 +22,6 @@ from ..wannier.setup import Setup
 from .formats import locate
 from .hdf5 import write_hdf5
 from .origin import with_origin
-from .paths import as_path
 from .setup_file import write_setup
 from .volumes import write_cube, write_xsf
 from .wannier90.writer import write_wannier90

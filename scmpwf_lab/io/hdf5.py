@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..core.atomic import atomic_path
 from ..core.crystal import Crystal
 from ..core.errors import FileError
 from ..core.model import Model
@@ -16,7 +17,6 @@ from ..core.operations import Symmetry
 from ..core.orbitals import Orbital, RadialFunction
 from ..core.version import VERSION
 from ..kernels.arrays import Array
-from .atomic import atomic_path
 from .limits import check_size
 from .planes import PlanePacker, unpack
 

@@ -6,14 +6,14 @@ from math import inf, isinf
 from pathlib import Path
 from typing import Any
 
+from ..core.atomic import atomic_path
 from ..core.errors import FileError, InputError, choices_hint
+from ..core.file_names import as_path
 from ..core.version import VERSION
 from ..wannier.projectors import Contribution, MolecularOrbital, Projector
 from ..wannier.setup import Setup
 from ..wannier.window import Window
-from .atomic import atomic_path
 from .content import read_text
-from .paths import as_path
 from .text import file_error
 
 FORMAT, FORMAT_VERSION = "scmpwf_lab setup", 1

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..core.atomic import atomic_path
 from ..core.errors import InputError
 from ..core.notices import warn
 from ..core.units import BOHR
 from ..kernels.arrays import Array
 from ..wannier.samples import atoms_in_box, real_fields
-from .atomic import atomic_path
 
 _LARGEST_LOSS = 0.05
 

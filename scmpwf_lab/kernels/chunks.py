@@ -1,12 +1,16 @@
 """Work on a long batch in pieces of bounded size."""
 
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 CHUNK_BYTES = 32 * 2**20
+_COUNTING = threading.Lock()
+_HOLDERS: list[Any] = []
 
 
 def chunk_slices(count: int, bytes_per_item: int, budget: int = CHUNK_BYTES) -> list[slice]:
@@ -15,9 +19,21 @@ def chunk_slices(count: int, bytes_per_item: int, budget: int = CHUNK_BYTES) -> 
     return [slice(start, min(start + step, count)) for start in range(0, max(count, 1), step)]
 
 
-def serial_blas() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread: on many small matrices its threads only wait for each other."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: on many small matrices its threads only wait for each other.
+
+    The limit is the whole process's, so the last thread to leave lifts it.
+    """
+    with _COUNTING:
+        _HOLDERS.append(_HOLDERS[0] if _HOLDERS else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _COUNTING:
+            limit = _HOLDERS.pop()
+            if not _HOLDERS:
+                limit.restore_original_limits()
 
 
 @cache

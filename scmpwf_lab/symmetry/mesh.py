@@ -66,6 +66,12 @@ def keeps_mesh(crystal: Crystal, symmetry: Symmetry, shape: MeshShape) -> Array:
     return _keep(_actions_on_reduced_k(crystal, symmetry), shape)
 
 
+def mesh_actions(crystal: Crystal, symmetry: Symmetry, shape: MeshShape) -> Array:
+    """The distinct integer matrices by which the operations that keep a mesh move its indices."""
+    actions = np.unique(_actions_on_reduced_k(crystal, symmetry), axis=0)
+    return _on_indices(actions[_keep(actions, shape)], shape)
+
+
 def whole_mesh(crystal: Crystal, symmetry: Symmetry, shape: MeshShape) -> IrreducibleMesh:
     """Every point as its own representative, so that a back transform averages over the stars."""
     actions = _actions_on_reduced_k(crystal, symmetry)

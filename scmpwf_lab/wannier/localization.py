@@ -59,7 +59,7 @@ def warn_of_slow_decay(plan: Plan, bloch_overlaps: Array) -> None:
         return
     crystal = Crystal(whole.lattice, whole.species, whole.positions, judged)
     vectors = crystal.periodic_vectors
-    cell_size = np.linalg.det(vectors @ vectors.T) ** (0.5 / crystal.dimensions)
+    cell_size = crystal.cell_size ** (1 / crystal.dimensions)
     supercell = supercell_basis(crystal, plan.mesh.shape) @ crystal.lattice
     radius = np.linalg.norm(supercell, axis=1).min() / 2
     transform = plan.to_probes

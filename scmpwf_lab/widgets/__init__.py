@@ -3,6 +3,7 @@
 Each takes what `Lab` takes. Panels that are given one `Workspace` follow each other.
 """
 
+from .berry_explorer import BerryExplorer
 from .export_panel import ExportPanel
 from .function_viewer import FunctionViewer
 from .live_fit import LiveFit
@@ -11,6 +12,7 @@ from .source_panel import SourcePanel
 from .workspace import Workspace
 
 __all__ = [
+    "BerryExplorer",
     "ExportPanel",
     "FunctionViewer",
     "LiveFit",

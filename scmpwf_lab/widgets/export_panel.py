@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 import ipywidgets as ipw
 
+from ..core.atomic import atomic_path
 from ..core.errors import InputError
-from ..io.atomic import atomic_path
+from ..core.file_names import as_path
 from ..io.files import model_writer_for, write
 from ..io.origin import origin_of
-from ..io.paths import as_path
 from ..io.script import export_script
 from ..io.setup_file import read_setup
 from . import markup, typed

@@ -6,6 +6,7 @@ import ipywidgets as ipw
 
 from ..core.errors import InputError, choices_hint
 from ..wannier.setup import Setup
+from .berry_explorer import BerryExplorer
 from .controls import close_all
 from .export_panel import ExportPanel
 from .function_viewer import FunctionViewer
@@ -19,6 +20,7 @@ _PANELS: dict[str, type[Panel]] = {
     "Projectors": ProjectorBuilder,
     "Band fit": LiveFit,
     "Functions": FunctionViewer,
+    "Berry": BerryExplorer,
     "Save": ExportPanel,
 }
 

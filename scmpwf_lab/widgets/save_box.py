@@ -6,7 +6,7 @@ from functools import partial
 import ipywidgets as ipw
 
 from ..core.errors import FileError, InputError
-from ..io.paths import as_path
+from ..core.file_names import as_path
 from .controls import button, labelled, row
 from .panel import Panel
 

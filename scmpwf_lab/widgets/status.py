@@ -76,6 +76,10 @@ class Status(ipw.VBox):
         """Ends the calling job if it is cancelled or out of date."""
         self._worker.checkpoint()
 
+    def give_way(self) -> None:
+        """For a job that only sharpens its picture from here on, and so yields to any new one."""
+        self._worker.give_way()
+
     @property
     def busy(self) -> bool:
         """Whether a job runs or waits."""

@@ -62,6 +62,13 @@ class Worker:
                 self._waiting.setdefault(name, job)
                 raise Interrupted("stale")
 
+    def give_way(self) -> None:
+        """The running job has shown something, so from now on it yields to a successor at once."""
+        with self._changed:
+            if self._running is not None:
+                self._running[1].started -= _PATIENCE
+        self.checkpoint()
+
     @property
     def busy(self) -> bool:
         """Whether anything runs or waits."""

@@ -86,6 +86,11 @@ class Workspace(traitlets.HasTraits):
                 raise InputError("There is nothing to undo.")
             self.setup = self._earlier.pop()
 
+    @property
+    def zero(self) -> float:
+        """The Fermi level on the source's scale, or a round stand-in amid its bands."""
+        return _middle_of_bands(self.loaded())
+
     def loaded(self) -> Source:
         """The source, or an error that says where to get one."""
         if self.source is None:

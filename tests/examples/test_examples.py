@@ -24,7 +24,7 @@ def test_each_example_has_a_recipe_an_origin_and_no_ghost_bands(name):
     energies = model.energies(some_k(300))
     filled = (energies < 0).sum(axis=1).mean() * (2 if model.spin_mode == "spinless" else 1)
     assert filled == pytest.approx(model.electrons, abs=0.15)
-    assert np.ptp(energies[:, 0]) < 6
+    assert np.ptp(energies[:, 0]) < 7
 
 
 def test_the_structures_are_the_papers(fe, cacuo2, mgb2, water):

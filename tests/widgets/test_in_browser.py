@@ -91,6 +91,29 @@ def test_a_panel_alone_follows_every_key_and_can_be_cancelled(page, lab_url, tmp
     expect(window).to_have_text("-9, -1; 1, 17")
 
 
+def test_the_berry_explorer(page, lab_url, tmp_path, expect):
+    code = (
+        "import scmpwf_lab as sl\n"
+        "setup = sl.Setup('Fe:3d,4s,4p', window=sl.Window(-9, -1, upper=15), mesh=12)\n"
+        "sl.Lab(sl.examples.load('Fe'), setup)"
+    )
+    run_notebook(page, lab_url, tmp_path, code)
+    open_tab(page, "Berry")
+    largest = value_of(page, "Largest")
+    before = largest.inner_text()
+    drag(page, "Fermi level", 10)
+    expect(largest).not_to_have_text(before)
+    page.get_by_label("View").select_option("plane")
+    page.get_by_label("Plane normal").fill("0 1 0")
+    page.keyboard.press("Enter")
+    expect(value_of(page, "Points")).to_have_text("201 x 201")
+    assert_fits(page, "berry")
+    page.get_by_label("View").select_option("against energy")
+    expect(value_of(page, "Mesh")).to_have_text("75 x 75 x 75")
+    expect(value_of(page, "At 0 eV")).to_contain_text("S/cm")
+    assert_fits(page)
+
+
 def test_the_app_opens_uploads_and_wants_its_token(page, app_url, tmp_path, expect):
     assert page.request.get(app_url, max_redirects=0).status in (302, 403)
     page.goto(f"{app_url}/?token={TOKEN}")

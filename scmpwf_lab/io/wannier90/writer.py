@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.atomic import atomic_path
 from ...core.errors import FileError, InputError
 from ...core.harmonics import harmonic_name
 from ...core.matrices import is_origin
 from ...core.model import Model
 from ...core.version import VERSION
 from ...kernels.arrays import Array
-from ..atomic import atomic_path
 from ..content import find_file, head_of
 from .names import OWN_MARK
 

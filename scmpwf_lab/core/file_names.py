@@ -3,8 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
-from ..core.checks import check_type
-from ..core.errors import InputError
+from .checks import check_type
+from .errors import InputError
 
 
 def as_path(path: str | Path) -> Path:

@@ -1,0 +1,118 @@
+"""What a zone integral has summed so far, in a file; docs/file-format.md describes it."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ..core.atomic import atomic_path
+from ..core.errors import FileError
+from ..core.model import Model
+from ..core.version import VERSION
+from .integrand import Partial
+
+FORMAT, FORMAT_VERSION = "scmpwf_lab checkpoint", 1
+_SAVE_EVERY = 15.0  # seconds
+
+
+@dataclass
+class Round:
+    """A list of tasks of `step` points each, of which the first `done` gave `partial`."""
+
+    step: int
+    done: int
+    partial: Partial
+
+
+class Checkpoint:
+    """The rounds of an integral, which a repeated call goes through in the same order."""
+
+    def __init__(self, path: Path | None, settings: Mapping[str, Any], probes: list[float]) -> None:
+        self._path, self._settings, self._probes = path, json.loads(json.dumps(settings)), probes
+        self._rounds = self._read(path) if path is not None and path.exists() else []
+        self._next = 0
+        self.save()  # A path that cannot be written shows before the work.
+
+    def next_round(self, step: int, zero: Partial) -> Round:
+        """The stored round, or a new one."""
+        if self._next == len(self._rounds):
+            self._rounds.append(Round(step, 0, zero))
+        self._next += 1
+        return self._rounds[self._next - 1]
+
+    def add(self, record: Round, part: Partial) -> None:
+        """Note the next task's result."""
+        total = Partial(**vars(record.partial))
+        total.add(part)
+        vars(record).update(partial=total, done=record.done + 1)  # One step, for Ctrl-C.
+        if monotonic() - self._saved > _SAVE_EVERY:
+            self.save()
+
+    def save(self) -> None:
+        """Write the file, if there is to be one."""
+        self._saved = monotonic()
+        if self._path is None:
+            return
+        header = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "written_by": VERSION,
+            "settings": self._settings,
+            "probes": self._probes,
+            "rounds": [[r.step, r.done, r.partial.size, r.partial.count] for r in self._rounds],
+        }
+        arrays: dict[str, Any] = {"header": json.dumps(header)}
+        for n, record in enumerate(self._rounds):
+            arrays |= {f"total_{n}": record.partial.total, f"spikes_{n}": record.partial.spikes}
+        with atomic_path(self._path) as scratch, scratch.open("wb") as stream:
+            np.savez(stream, **arrays)
+
+    def _read(self, path: Path) -> list[Round]:
+        try:
+            with path.open("rb") as stream, np.load(stream) as file:
+                header = json.loads(file["header"].item())
+                if header["format"] != FORMAT:
+                    raise KeyError("format")
+                self._check(path, header)
+                return [
+                    Round(step, done, Partial(file[f"total_{n}"], size, count, file[f"spikes_{n}"]))
+                    for n, (step, done, size, count) in enumerate(header["rounds"])
+                ]
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise FileError(
+                f"{path} is not a checkpoint, or is damaged. It is left alone; give another name."
+            ) from error
+
+    def _check(self, path: Path, header: dict[str, Any]) -> None:
+        if header["format_version"] != FORMAT_VERSION:
+            raise FileError(
+                f"{path} has format version {header['format_version']!r}, from release "
+                f"{header['written_by']}. Update scmpwf_lab."
+            )
+        stored = header["settings"]
+        differing = [name for name, value in self._settings.items() if stored.get(name) != value]
+        if not differing and not np.allclose(header["probes"], self._probes, 1e-9, 1e-9):
+            differing = ["model"]
+        if differing:
+            raise FileError(
+                f"{path} belongs to a run that differs in its {' and '.join(differing)}. It is "
+                "left alone; give another name, or delete it."
+            )
+
+
+def probes_of(model: Model, operators: list[str]) -> list[float]:
+    """Numbers that tell models apart. Unlike a hash they forgive a refit's last digits."""
+    arrays = [model.lattice, model.centers, model.cells, *(model.matrices[n] for n in operators)]
+    probes = []
+    for array in arrays:
+        rows = array.reshape(len(array), -1)
+        value = np.cos(np.arange(len(rows)) ** 1.5) @ (
+            rows @ np.cos(np.arange(rows.shape[1]) ** 1.5)
+        )
+        probes += [float(value.real), float(value.imag)]
+    return probes

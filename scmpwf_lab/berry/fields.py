@@ -1,0 +1,103 @@
+"""Model magnetic fields, and a turned magnetisation, as in the paper's post-processing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.checks import real_array, unit_vector
+from ..core.errors import InputError
+from ..core.model import Model, check_model
+from ..kernels.arrays import Array, dagger
+from ..wannier.projectors import Projector, Vector
+from ..wannier.selection import select
+
+_EQUAL = 1e-9
+
+
+def add_field(model: Model, field: Vector | Mapping[str, Vector]) -> Model:
+    """The model with sum over i of P_i (B_i . sigma) P_i added to H, and the symmetry that is left.
+
+    B is in eV, so spin along it goes up by |B|; one tesla is 5.8e-5 eV. The Fermi level stays.
+
+    Parameters
+    ----------
+    field : Cartesian vector, or mapping
+        For all orbitals, or for each of some sets of them, as in {"Mn1:3d": (0, 0, 0.1)}.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> len(add_field(sl.examples.kane_mele(), (0, 0, 0.1)).symmetry)
+    24
+    """
+    check_model(model)
+    if "spin" not in model.matrices:
+        raise InputError("A field acts through the spin operator, and this model has none.")
+    if isinstance(field, Mapping):
+        masks, given = _masks(model, list(field)), list(field.values())
+    else:
+        masks, given = np.ones((1, model.size), bool), [field]
+    fields = np.array([real_array(vector, (3,), "field") for vector in given])
+    masks, fields = masks[fields.any(axis=1)], fields[fields.any(axis=1)]
+    term = sum(
+        np.einsum("a,raij->rij", vector, model.matrices["spin"]) * np.outer(mask, mask)
+        for mask, vector in zip(masks, fields, strict=True)
+    )
+    # An operation stays if it takes each set to one whose field is the turned field.
+    d, spins = model.symmetry.representations, model.symmetry.spin_rotations
+    kept = np.ones(len(d), bool)
+    for mask, vector in zip(masks, fields, strict=True):
+        image = d[:, :, mask] @ dagger(d[:, :, mask])
+        lands = [np.abs(image - np.diag(other)).max(axis=(1, 2)) < _EQUAL for other in masks]
+        agrees = (
+            np.abs(spins @ vector - fields[:, None]).max(axis=2) < _EQUAL * np.abs(vector).max()
+        )
+        kept &= (agrees & lands).any(axis=0)
+    keys = list(field) if isinstance(field, Mapping) else ["all"]
+    note = dict(zip(keys, np.array(given, float).tolist(), strict=True))
+    return _changed(model, term, kept, bool(fields[:, :2].any()), {"field": note})
+
+
+def rotate_magnetization(model: Model, axis: Vector) -> Model:
+    """The model with its exchange field along another axis, as in the force theorem.
+
+    The operations that it shares with the old direction remain. For a DFT model, `find_symmetry`
+    finds those of the new one too; a Wannier model has them only if it is made after the turn.
+    """
+    check_model(model)
+    new, old = unit_vector(axis, "axis"), model.magnetization_axis
+    if "xc_field" not in model.matrices or old is None:
+        raise InputError("This model has no xc_field to turn. add_field adds a field of your own.")
+    term = np.einsum("a,raij->rij", new - old, model.matrices["xc_field"])
+    spins = model.symmetry.spin_rotations
+    kept = np.abs((spins @ new) * (old @ spins @ old)[:, None] - new).max(axis=1) < _EQUAL
+    turned = _changed(model, term, kept, bool(new[:2].any()), {"magnetization_axis": new.tolist()})
+    return turned.replace(magnetization_axis=new)
+
+
+def _masks(model: Model, selections: Sequence[str]) -> Array:
+    masks = np.zeros((len(selections), model.size), bool)
+    for mask, names in zip(masks, selections, strict=True):
+        for chosen in select(model, Projector(names)):
+            if np.count_nonzero(chosen.vector) > 1:
+                raise InputError(f"A field acts on the model's own orbitals, unlike {names!r}.")
+            mask |= chosen.vector != 0
+    if not len(masks):
+        raise InputError("field is an empty mapping; name some orbitals.")
+    if (masks.sum(axis=0) > 1).any():
+        raise InputError(f"{model.labels[masks.sum(axis=0).argmax()]} is given two fields.")
+    return masks
+
+
+def _changed(model: Model, term: Array | int, kept: Array, mixes: bool, note: object) -> Model:
+    symmetry, name = model.symmetry, model.symmetry.name.removeprefix("subgroup of ")
+    if not kept.all():
+        symmetry = replace(symmetry.subset(kept), name=f"subgroup of {name}")
+    return model.replace(
+        matrices=model.matrices.with_operator("hamiltonian", model.matrices["hamiltonian"] + term),
+        spin_mode="spinor" if mixes else model.spin_mode,
+        symmetry=symmetry,
+        provenance={**model.provenance, "changes": [*model.provenance.get("changes", []), note]},
+        check=False,
+    )

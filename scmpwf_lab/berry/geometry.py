@@ -1,0 +1,69 @@
+"""The formulas of Section III for a batch of bands. Values for each band have shape (nk, n, 3)."""
+
+import numpy as np
+
+from ..core.band_matrices import LEVI_CIVITA, BandMatrices
+from ..kernels.arrays import Array, dagger
+from ..kernels.band_sums import crossed_rows
+
+#: Wang, Yates, Souza and Vanderbilt's grouping (Eq. BerryCurvatureAD), then the paper's own.
+TERMS = ("total", "grad-grad", "grad-a", "f", "AA", "f-aa")
+_CYCLIC = np.array([[1, 2], [2, 0], [0, 1]])
+
+
+def cross_diagonal(rows: Array, weighted: Array | None = None) -> Array:
+    """The diagonal of i X x X+, for X = `rows`; `weighted` is X times real factors."""
+    return -2 * crossed_rows(rows if weighted is None else weighted, rows, _CYCLIC)
+
+
+def curvature(bands: BandMatrices) -> Array:
+    """The diagonal of Eq. nAFdetail. Only its sum over a degenerate level has a meaning."""
+    total = cross_diagonal(bands.connection)
+    if bands.curl_diagonal.size:
+        total += bands.curl_diagonal.swapaxes(1, 2)
+    if bands.overlap_gradient.size:
+        total -= cross_diagonal(dagger(basis_connection(bands)))
+    elif bands.position.size:
+        total -= cross_diagonal(bands.position)
+    return total
+
+
+def basis_connection(bands: BandMatrices) -> Array:
+    """<A>_C of Eq. defAC."""
+    total = bands.position if bands.position.size else np.zeros_like(bands.velocity)
+    return total + 0.5j * bands.overlap_gradient if bands.overlap_gradient.size else total
+
+
+def whole_connection(bands: BandMatrices) -> Array:
+    """A of Eq. Aaux; within a level in the gauge of parallel transport."""
+    if not bands.position.size:
+        return bands.connection
+    return bands.connection + _within_levels(bands) * bands.position
+
+
+def curvature_matrices(bands: BandMatrices, term: str) -> Array:
+    """One of `TERMS` within each level, shape (nk, 3, n, n), and zero between levels.
+
+    Wang's terms add up to the total in their trace over a level; the paper's own do as matrices.
+    """
+
+    def cross(x: Array, y: Array) -> Array:
+        products = dagger(x)[:, :, None] @ y[:, None]
+        return 1j * np.einsum("abc,kabmn->kcmn", LEVI_CIVITA, products, optimize=True)
+
+    a, between = basis_connection(bands), bands.connection
+    gradient = whole_connection(bands) - a
+    f = bands.curl if bands.curl.size else np.zeros_like(a)
+    formulas = {
+        "total": lambda: f - cross(a, a) + cross(between, between),
+        "grad-grad": lambda: cross(gradient, gradient),
+        "grad-a": lambda: cross(a, gradient) + cross(gradient, a),
+        "f": lambda: f,
+        "AA": lambda: cross(between, between),
+        "f-aa": lambda: f - cross(a, a),
+    }
+    return formulas[term]() * _within_levels(bands)
+
+
+def _within_levels(bands: BandMatrices) -> Array:
+    return (bands.levels[:, :, None] == bands.levels[:, None, :])[:, None]

@@ -1,0 +1,154 @@
+"""Berry connection, curvature and quantum metric at chosen k."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..core.band_matrices import BandMatrices, Need
+from ..core.checks import count_of, real_array
+from ..core.errors import InputError, choices_hint
+from ..core.k_samples import KPoints, KSample
+from ..core.model import Gauge, Model
+from ..kernels.arrays import Array, dagger
+from .geometry import TERMS, curvature, curvature_matrices, whole_connection
+from .position import Position, needs_of, position_used
+
+
+def berry_curvature(
+    model: Model,
+    k: KPoints,
+    *,
+    occupied: int | None = None,
+    fermi_level: float | None = None,
+    terms: str | Sequence[str] = "total",
+    gauge: Gauge = "relative",
+    position: Position = "full",
+) -> xr.DataArray:
+    """F = curl A with A = i <u|grad u>, in angstrom^2, over k, band and axis (Eq. nAFdetail).
+
+    Bands within 0.1 meV are one level, and each has the level's mean.
+
+    Parameters
+    ----------
+    k : (nk, 3), or a result of `band_structure` or `band_plane`
+    occupied, fermi_level
+        Either gives the sum over the lowest bands, by their number or up to an energy in eV.
+    terms : str or list
+        "total"; "grad-grad", "grad-a" and "f" (Eq. BerryCurvatureAD), which depend on the
+        `gauge`; or "AA" and "f-aa" (Eq. BerryCurvature), which do not. A list adds a dimension.
+    position : "full" or "centers"
+        "centers" takes each orbital as its centre (Eq. approxA), as does "full" for a model
+        without a position matrix. `attrs["position"]` says which it was.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> berry_curvature(sl.examples.haldane(), [[0.3, 0.6]], occupied=1).dims
+    ('k', 'axis')
+    """
+    sample, position = KSample.of(model, k), position_used(model, position)
+    names = [terms] if isinstance(terms, str) else list(terms)
+    if not names or (unknown := [name for name in names if name not in TERMS]):
+        word = str(unknown[0]) if names else ""
+        raise InputError(f"Unknown term {word!r}. {choices_hint(word, TERMS)}")
+    filling, quick = _filling(model, occupied, fermi_level), names == ["total"]
+
+    def formula(bands: BandMatrices) -> Array:
+        parts = (curvature_matrices(bands, name) for name in names)
+        diagonals = [curvature(bands)] if quick else [np.einsum("kann->kna", m).real for m in parts]
+        values = bands.over_levels(np.stack(diagonals, axis=2))
+        return values if filling is None else np.einsum("kn,knta->kta", filling(bands), values)
+
+    needs: set[Need] = needs_of(position) if quick else needs_of(position) | {"curl"}
+    result = sample.labelled(
+        sample.evaluate(model, needs, formula, gauge),
+        ("band", "term", "axis")[filling is not None :],
+        "berry_curvature",
+        units="angstrom^2",
+        gauge=gauge,
+        position=position,
+    ).assign_coords(term=names)
+    return result.squeeze("term") if isinstance(terms, str) else result
+
+
+def berry_matrices(
+    model: Model, k: KPoints, *, gauge: Gauge = "relative", position: Position = "full"
+) -> xr.Dataset:
+    """The `connection` (Eq. Aaux) and the non-Abelian `curvature` (Eq. nAF) between the bands.
+
+    Both are over k, axis, band and other; the curvature is zero between different levels. They
+    refer to the `states` (k, orbital, band) that come with them, whose phases are arbitrary.
+    Within a level, the connection is that of parallel transport, which leaves the basis's own.
+    """
+    sample, position = KSample.of(model, k), position_used(model, position)
+
+    def formula(bands: BandMatrices) -> Array:
+        parts = (
+            whole_connection(bands),
+            curvature_matrices(bands, "total"),
+            bands.vectors[:, None],
+        )
+        return np.concatenate(parts, axis=1)
+
+    values = sample.evaluate(model, needs_of(position) | {"curl", "vectors"}, formula, gauge)
+    states, between = values[..., 6, :, :], ("axis", "band", "other")
+    if gauge == "relative":
+        cartesian = sample.k.values @ model.crystal.reciprocal
+        states = states * np.exp(-1j * cartesian @ model.centers.T)[..., None]
+    arrays = (
+        sample.labelled(values[..., :3, :, :], between, "connection", units="angstrom"),
+        sample.labelled(values[..., 3:6, :, :], between, "curvature", units="angstrom^2"),
+        sample.labelled(states, ("orbital", "band"), "states", units="1"),
+    )
+    return xr.Dataset({a.name: a for a in arrays}, attrs={"gauge": gauge, "position": position})
+
+
+def quantum_metric(
+    model: Model,
+    k: KPoints,
+    *,
+    occupied: int | None = None,
+    fermi_level: float | None = None,
+    position: Position = "full",
+) -> xr.DataArray:
+    """g_ij = Re sum of A_i,nm A_j,mn over the other bands m, in angstrom^2; over k, band, i, j.
+
+    With `occupied` or `fermi_level` it is that of the filled bands as a set, where m runs over the
+    empty ones. Bands outside the model are not counted. The rest is as for `berry_curvature`.
+    """
+    sample, position = KSample.of(model, k), position_used(model, position)
+    filling = _filling(model, occupied, fermi_level)
+
+    def formula(bands: BandMatrices) -> Array:
+        rows = bands.connection.swapaxes(1, 2)
+        if filling is not None:
+            filled = filling(bands)
+            rows = rows * (filled[:, :, None] * (1 - filled)[:, None, :])[:, :, None]
+        metric = (rows @ dagger(rows)).real
+        return bands.over_levels(metric) if filling is None else metric.sum(axis=1)
+
+    return sample.labelled(
+        sample.evaluate(model, needs_of(position), formula),
+        ("band", "i", "j")[filling is not None :],
+        "quantum_metric",
+        units="angstrom^2",
+        position=position,
+    )
+
+
+def _filling(
+    model: Model, occupied: int | None, fermi_level: float | None
+) -> Callable[[BandMatrices], Array] | None:
+    """What gives each band's occupation (nk, n); None if the bands are wanted one by one."""
+    if occupied is not None and fermi_level is not None:
+        raise InputError("Give occupied or fermi_level, not both.")
+    if fermi_level is not None:
+        level = float(real_array(fermi_level, (), "fermi_level"))
+        return lambda bands: (bands.levels < level).astype(float)
+    if occupied is None:
+        return None
+    if count_of(occupied, "occupied") > model.size:
+        raise InputError(f"occupied is {occupied}, but the model has only {model.size} bands.")
+    filled = (np.arange(model.size) < occupied).astype(float)
+    return lambda bands: np.broadcast_to(filled, bands.energies.shape)

@@ -1,0 +1,172 @@
+"""Responses in their units. The integrals are over d^3k / (2 pi)^3, or d^2k / (2 pi)^2."""
+
+from collections.abc import Sequence
+from typing import TypeAlias, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..core.band_matrices import LEVI_CIVITA
+from ..core.checks import positive_number
+from ..core.errors import InputError
+from ..core.model import Model
+from ..core.units import BOLTZMANN, CONDUCTANCE, HBAR_SQUARED_OVER_2M
+from . import formulas
+from .engine import ZoneOptions, integrate, values_of
+
+Mesh: TypeAlias = int | Sequence[int] | None
+_CLOSED_BASIS = "only transitions within the model's bands count"
+
+
+def anomalous_hall(
+    model: Model,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 0.0,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """sigma_ij = -(e^2 / hbar) eps_ijc times the integral of f F_c, in S/cm; for a layer in S.
+
+    All responses take these arguments.
+
+    Parameters
+    ----------
+    mesh : int or ints
+        Divisions of the Gamma-centred mesh; by default for a supercell of 100 angstrom.
+    energies, temperatures : float or list
+        Fermi levels in eV, and temperatures in K; all are done in one pass. A list is a dimension.
+    symmetry : bool = True
+        Whether to sum over the irreducible zone, and average the tensor over the group.
+    position : "full" or "centers" = "full"
+        As for `berry_curvature`; `attrs["position"]` says which it was.
+    adaptive : bool = False
+        Whether to go on to finer meshes, refined at the integrand's spikes, until the estimated
+        error is below `tolerance` (0.01) times the largest value, or `max_points` (2e7) would be
+        passed. The result then has the coordinate `error`, and attributes `history_...`.
+    workers : int
+        Threads; by default one for each core.
+    executor : concurrent.futures.Executor or dask.distributed.Client
+        Where to run instead.
+    memory : float = 256e6
+        Bytes for the batches of k-points of all threads.
+    checkpoint : path
+        A file that keeps the progress. The same call goes on from it.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> sigma = anomalous_hall(sl.examples.haldane(), mesh=40)
+    >>> round(abs(sigma.sel(i="x", j="y").item()) * 25812.807, 6)  # in e^2 / h
+    1.0
+    """
+    integral = integrate(model, formulas.HALL, mesh, energies, temperatures, **options)
+    factor, units = _per_length(model, -CONDUCTANCE, "S", "cm")
+    return integral.labelled(("i", "j"), units, lambda f: factor * np.tensordot(f, LEVI_CIVITA, 1))
+
+
+def anomalous_nernst(
+    model: Model,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 300.0,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """alpha_ij in j = alpha (-grad T), in A/(K m); for a layer in A/K. See `anomalous_hall`.
+
+    It is (e k_B / hbar) eps_ijc times the integral of s F_c, with each state's entropy s.
+    """
+    integral = integrate(model, formulas.NERNST, mesh, energies, temperatures, **options)
+    factor, units = _per_length(model, CONDUCTANCE * BOLTZMANN, "A/K", "m")
+    units = units.replace("K/m", "(K m)")
+    return integral.labelled(("i", "j"), units, lambda f: factor * np.tensordot(f, LEVI_CIVITA, 1))
+
+
+def spin_hall(
+    model: Model,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 0.0,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """The current of `spin` along i for a field along j, in (hbar/e) S/cm. See `anomalous_hall`.
+
+    The current is (hbar / 4)(sigma v + v sigma), with the product taken within the model's bands.
+    """
+    integral = integrate(model, formulas.SPIN_HALL, mesh, energies, temperatures, **options)
+    factor, units = _per_length(model, CONDUCTANCE / 2, "(hbar/e) S", "cm")
+    result = integral.labelled(("spin", "i", "j"), units, lambda values: factor * values)
+    return result.assign_attrs(approximations=_CLOSED_BASIS)
+
+
+def berry_dipole(
+    model: Model,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 100.0,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """D_ij, the integral of f dF_j / dk_i: a number, or angstrom for a layer. See `anomalous_hall`.
+
+    It is summed as (-df/de)(de / dk_i) F_j at the Fermi surface, which takes a temperature above 0.
+    """
+    if not values_of(temperatures, "temperatures").all():
+        raise InputError("The dipole is summed at the Fermi surface; give temperatures above 0 K.")
+    integral = integrate(model, formulas.DIPOLE, mesh, energies, temperatures, **options)
+    units = "1" if model.crystal.dimensions == 3 else "angstrom"
+    return integral.labelled(("i", "j"), units, lambda values: values / model.crystal.cell_size)
+
+
+def orbital_magnetization(
+    model: Model,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 0.0,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """The orbital moment of a cell in the modern theory, in Bohr magnetons. See `anomalous_hall`.
+
+    The self-rotation counts transitions within the model only. For a small Wannier model that
+    leaves out most of the atoms' own moments; the DFT model has them.
+    """
+    integral = integrate(model, formulas.MAGNETIZATION, mesh, energies, temperatures, **options)
+    result = integral.labelled(("axis",), "mu_B", lambda values: values / HBAR_SQUARED_OVER_2M)
+    return result.assign_attrs(approximations=_CLOSED_BASIS)
+
+
+def optical_conductivity(
+    model: Model,
+    frequencies: ArrayLike,
+    mesh: Mesh = None,
+    energies: ArrayLike = (0.0,),
+    temperatures: ArrayLike = 0.0,
+    *,
+    broadening: float = 0.05,
+    **options: Unpack[ZoneOptions],
+) -> xr.DataArray:
+    """The complex interband sigma_ij, in S/cm, for fields exp(-i omega t). See `anomalous_hall`.
+
+    `frequencies` are hbar omega in eV, and `broadening` the Lorentzians' half width in eV. There
+    is no Drude term.
+    """
+    photons = values_of(frequencies, "frequencies").ravel()
+    levels = values_of(energies, "energies")
+    margin = 40 * BOLTZMANN * values_of(temperatures, "temperatures").max() + 0.01
+    width = positive_number(broadening, "broadening")
+    response = formulas.optical(photons, width, levels.min() - margin, levels.max() + margin)
+    integral = integrate(model, response, mesh, energies, temperatures, **options)
+    factor, units = _per_length(model, CONDUCTANCE, "S", "cm")
+    result = integral.labelled(
+        ("frequency", "i", "j"),
+        units,
+        lambda values: factor * np.moveaxis(values[..., 0, :] + 1j * values[..., 1, :], -1, 2),
+        frequency=("frequency", photons, {"units": "eV"}),
+    )
+    return result.assign_attrs(broadening=width, approximations=f"{_CLOSED_BASIS}; no Drude term")
+
+
+def _per_length(model: Model, factor: float, units: str, length: str) -> tuple[float, str]:
+    """What takes a mean in angstrom^2 to the integral, and its units."""
+    if model.crystal.dimensions == 2:
+        return factor / model.crystal.cell_size, units
+    return factor * {"cm": 1e8, "m": 1e10}[length] / model.crystal.cell_size, f"{units}/{length}"

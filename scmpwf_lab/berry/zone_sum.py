@@ -1,0 +1,113 @@
+"""The sum over one mesh, and over finer ones around the integrand's spikes.
+
+To refine a point, its weight is handed on to the nearest points of the mesh that is twice as
+fine. If all points did so, that mesh would come out exactly, so any partial refinement is a
+consistent rule. Unlike cutting up cells, this also keeps the symmetry of any lattice.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from ..core.crystal import Crystal
+from ..core.kpoints import MeshShape, flat_index
+from ..core.operations import Symmetry
+from ..core.zone import reciprocal_vectors, short_vectors
+from ..kernels.arrays import Array
+from ..kernels.chunks import chunk_slices
+from ..kernels.execution import Runner
+from ..kernels.stars import representatives
+from ..symmetry.mesh import mesh_actions
+from .checkpoint import Checkpoint
+from .integrand import Integrand, Partial, Points, Task
+
+_DEEPEST = 12
+_MOST_DIVISIONS = 2**20  # so that a flat index fits into 64 bits
+_TASKS = 48  # at least, so that workers end together
+#: Points of a task: the least and most for 18 bands; the most for any model.
+_FEWEST_POINTS, _MOST_POINTS, _LONGEST = 1024, 32768, 2**18
+
+
+class ZoneSum:
+    """Sums an integrand over meshes. Each mesh or refinement is one round of the checkpoint."""
+
+    def __init__(
+        self,
+        crystal: Crystal,
+        symmetry: Symmetry,
+        integrand: Integrand,
+        runner: Runner,
+        checkpoint: Checkpoint,
+    ) -> None:
+        self._crystal, self._symmetry, self._integrand = crystal, symmetry, integrand
+        self._runner, self._checkpoint = runner, checkpoint
+
+    def over(self, mesh: MeshShape, threshold: float | None = None) -> Partial:
+        """The mean over a mesh, refined wherever one point adds more than `threshold` to it."""
+        shape, actions = np.array(mesh), mesh_actions(self._crystal, self._symmetry, mesh)
+        label = "x".join(map(str, mesh))
+
+        def whole(part: slice) -> Task:
+            return Task(shape, actions, range(part.start, part.stop), threshold)
+
+        step = self._step(int(shape.prod())) * min(len(actions), 4)
+        # Whole planes, or else whole lines, share the most of their Fourier sums.
+        unit = next(n for n in (mesh[1] * mesh[2], mesh[2], 1) if n <= 2 * step)
+        total = self._round(int(shape.prod()), unit * max(1, step // unit), whole, label)
+        spikes = total.spikes
+        weights = representatives(spikes, shape, actions)[1] / shape.prod()
+        for depth in range(1, _DEEPEST + 1):
+            if not len(spikes) or 2 * shape.max() > _MOST_DIVISIONS:
+                break
+            points, leaves = self._refined(spikes, weights, shape, actions)
+            shape = shape * np.where(self._crystal.periodic, 2, 1)
+
+            def some(part: slice, points: Points = points, shape: Array = shape) -> Task:
+                chosen = Points(points.indices[part], points.weights[part], points.spans[part])
+                return Task(shape, actions, chosen, threshold)
+
+            count = len(points.indices)
+            finer = self._round(count, self._step(count), some, f"{label}, refinement {depth}")
+            total = Partial(total.total + finer.total, total.size, total.count + finer.count)
+            spikes, weights = finer.spikes, leaves[np.searchsorted(points.indices, finer.spikes)]
+        return total
+
+    def _step(self, count: int) -> int:
+        scale = (18 / self._integrand.interpolator.size) ** 2
+        scale /= 1 + np.prod(self._integrand.response.further) / 40
+        points = np.clip(count / _TASKS, _FEWEST_POINTS * scale, _MOST_POINTS * scale)
+        return int(np.clip(points, 8, _LONGEST))
+
+    def _round(self, count: int, step: int, task: Callable[[slice], Task], label: str) -> Partial:
+        record = self._checkpoint.next_round(step, self._integrand.zero())
+        tasks: Sequence[Task] = [task(part) for part in chunk_slices(count, 1, record.step)]
+        description = f"{self._integrand.response.name.replace('_', ' ').capitalize()}, {label}"
+        with closing(self._runner.results(tasks[record.done :], description)) as results:
+            for part in results:
+                self._checkpoint.add(record, part)
+        return record.partial
+
+    def _refined(
+        self, spikes: Array, weights: Array, shape: Array, actions: Array
+    ) -> tuple[Points, Array]:
+        """The points that replace some spikes, and the weight that each then has for itself."""
+        factors = np.where(self._crystal.periodic, 2, 1)
+        steps, shares = handing_on(reciprocal_vectors(self._crystal) / shape[:, None])
+        fine = shape * factors
+        parents = np.column_stack(np.unravel_index(spikes, tuple(shape))) * factors
+        children = flat_index((parents[:, None] + steps).reshape(-1, 3), tuple(fine))
+        lowest, stars = representatives(children, fine, actions)
+        indices, first, merged = np.unique(lowest, return_index=True, return_inverse=True)
+        leaves = np.bincount(merged, np.outer(weights, shares).ravel())
+        # The first step is none, so that child is the spike itself, which gives its weight up.
+        net = leaves - np.bincount(merged[:: len(steps)], weights, len(indices))
+        return Points(indices, net, leaves / stars[first]), leaves
+
+
+def handing_on(basis: Array) -> tuple[Array, Array]:
+    """Steps on the doubled mesh, and their shares: the shortest steps of each parity."""
+    steps = short_vectors(basis)
+    lengths, parity = np.linalg.norm(steps @ basis, axis=1), steps % 2 @ (4, 2, 1)
+    kept = lengths <= np.array([lengths[parity == p].min() for p in parity]) * (1 + 1e-8)
+    return steps[kept], 1 / (np.bincount(parity[kept])[parity[kept]] * len(set(parity)))

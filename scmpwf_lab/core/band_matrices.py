@@ -1,0 +1,188 @@
+"""A model's operators between its bands, at many k: the fast path of every analysis."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ..kernels.arrays import Array, frozen
+from ..kernels.band_sums import over_gaps, run_means
+from ..kernels.eigen import NotPositiveError
+from ..kernels.eigenbasis import solve
+from ..kernels.lanes import WIDTH
+from ..kernels.nested_sums import FourierSums, Operator
+from .bloch import not_positive
+from .errors import InputError
+from .matrices import hermitian_part, is_origin
+from .model import Gauge, Model, check_gauge
+
+#: "position" brings the diagonal of its curl, and "curl" the whole of that.
+Need: TypeAlias = Literal["velocity", "position", "curl", "spin", "vectors"]
+
+#: Bands closer than this, in eV, are one degenerate level.
+DEGENERATE = 1e-4
+#: More than this for a batch of points leaves the processor's cache, and gains nothing.
+BATCH_BYTES = 8 * 2**20
+LEVI_CIVITA = frozen(np.cross(np.eye(3)[:, None], np.eye(3)))
+
+
+@dataclass(frozen=True)
+class BandMatrices:
+    """Matrices have shape (nk, 3, n, n), or no components if they are absent.
+
+    Attributes
+    ----------
+    energies : (nk, n)
+    velocity
+        grad H - (e_m + e_n) grad S / 2, in eV angstrom. Its diagonal is the bands' slope.
+    overlap_gradient
+    position
+        The Hermitian part of the basis connection, which is this plus i grad S / 2.
+    spin
+    curl
+        Of the basis connection; `curl_diagonal` (nk, 3, n) where only that was asked for.
+    vectors : (nk, n, n)
+        As columns, in the periodic gauge.
+    """
+
+    energies: Array
+    velocity: Array
+    overlap_gradient: Array
+    position: Array
+    spin: Array
+    curl: Array
+    curl_diagonal: Array
+    vectors: Array
+
+    @cached_property
+    def levels(self) -> Array:
+        """The energies, made equal within each degenerate level."""
+        return self.over_levels(self.energies)
+
+    def over_levels(self, values: Array) -> Array:
+        """Values (nk, n, ...) averaged over degenerate bands, where only that is defined."""
+        flat = np.ascontiguousarray(values).reshape(*values.shape[:2], -1)
+        return run_means(self.energies, flat, DEGENERATE).reshape(values.shape)
+
+    @cached_property
+    def connection(self) -> Array:
+        """A of Eq. Aaux between different levels, and zero within one."""
+        return over_gaps(self.velocity, self.position, self.energies, self.levels)
+
+    @property
+    def gaps(self) -> Array:
+        """e_m - e_n at (k, 1, m, n)."""
+        return (self.energies[:, :, None] - self.energies[:, None, :])[:, None]
+
+    @property
+    def slopes(self) -> Array:
+        """grad e, shape (nk, n, 3)."""
+        return np.einsum("kann->kna", self.velocity).real
+
+
+class Interpolator:
+    """Gives `BandMatrices` at points p, which stand for reduced k = p @ `axes`.
+
+    Points that share their first, or first two, coordinates cost far less than scattered ones.
+    Without "position", the orbitals count as their centres (Eq. approxA), and an overlap as
+    lying midway between them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        needs: Set[Need] = frozenset(),
+        *,
+        gauge: Gauge = "relative",
+        axes: Array | None = None,
+    ) -> None:
+        check_gauge(gauge)
+        if "spin" in needs and "spin" not in model.matrices:
+            raise InputError(
+                "This model has no spin operator. It needs spin, and for a Wannier90 model a "
+                "known spin_order."
+            )
+        self.size, self._axes = model.size, np.eye(3) if axes is None else axes
+        self._metric, self._vectors = "overlap" in model.matrices, "vectors" in needs
+        position = _position(model, "position" in needs, gauge)
+        present = {
+            "velocity": "velocity" in needs,
+            "overlap_gradient": "velocity" in needs and self._metric,
+            "position": position is not None,
+            "spin": "spin" in needs,
+            "curl": position is not None and "curl" in needs,
+            "curl_diagonal": position is not None and "curl" not in needs,
+        }
+        ends = np.cumsum([0, *(3 * there for there in present.values())])
+        self._places = {name: slice(*ends[i : i + 2]) for i, name in enumerate(present)}
+        slots = {
+            name: np.arange(ends[-1])[at] + 1 + self._metric for name, at in self._places.items()
+        }
+
+        def scalar(name: str, own: int, gradient: Array) -> Operator:
+            mixing = np.eye(4)[: 1 + len(gradient), None]
+            return _operator(model.matrices[name][:, None], mixing, np.r_[own, gradient])
+
+        operators = [scalar("hamiltonian", 0, slots["velocity"])]
+        if self._metric:
+            operators.append(scalar("overlap", 1, slots["overlap_gradient"]))
+        plain = np.eye(3)[:, :, None] * np.eye(4)[0]
+        if position is not None:
+            curl = np.pad(LEVI_CIVITA.swapaxes(1, 2), ((0, 0), (0, 0), (1, 0)))
+            targets = np.r_[slots["position"], slots["curl"], slots["curl_diagonal"]]
+            operators.append(_operator(position, np.concatenate([plain, curl]), targets))
+        if present["spin"]:
+            operators.append(_operator(model.matrices["spin"], plain, slots["spin"]))
+        centers = model.centers * (gauge == "relative")
+        x = model.cells @ self._axes.T
+        self._sums = FourierSums(x, model.cells @ model.lattice, centers, operators)
+
+    @property
+    def bytes_per_point(self) -> int:
+        """About what a point of a batch takes."""
+        return 32 * int(np.prod(self._sums.shape))
+
+    def batches(
+        self, points: Array, most: int | None = None
+    ) -> Iterator[tuple[Array, BandMatrices]]:
+        """The indices of some points at a time, in no set order, with their matrices."""
+        most = most or WIDTH * max(1, BATCH_BYTES // (WIDTH * self.bytes_per_point))
+        whole = self._places["curl_diagonal"].start
+        for indices, packed in self._sums.batches(points, most):
+            try:
+                solved = solve(packed, whole, metric=self._metric, vectors=self._vectors)
+            except NotPositiveError as error:
+                raise not_positive(points[indices[error.index]] @ self._axes) from error
+            parts = {name: solved.matrices[:, at] for name, at in self._places.items()}
+            if parts["overlap_gradient"].size:
+                means = (solved.values[:, :, None] + solved.values[:, None, :]) / 2
+                parts["velocity"] -= means[:, None] * parts["overlap_gradient"]
+            parts["curl_diagonal"] = solved.diagonals
+            yield indices, BandMatrices(solved.values, vectors=solved.vectors, **parts)
+
+    def at(self, points: Array) -> BandMatrices:
+        """All points in one piece, in their order."""
+        indices, pieces = zip(*self.batches(points), strict=True)
+        order = np.argsort(np.concatenate(indices))
+        joined = (
+            np.concatenate([vars(p)[field.name] for p in pieces]) for field in fields(BandMatrices)
+        )
+        return BandMatrices(*(array[order[: len(array)]] for array in joined))
+
+
+def _operator(values: Array, mixing: Array, slots: Array) -> Operator:
+    return Operator(frozen(values, complex), np.ascontiguousarray(mixing), slots)
+
+
+def _position(model: Model, own: bool, gauge: Gauge) -> Array | None:
+    """The Hermitian part of the basis connection (Eq. basiconnectionfromrelativer)."""
+    position = model.matrices.get("position") if own else None
+    if gauge == "periodic":
+        unit = is_origin(model.cells)[:, None, None] * np.eye(model.size)
+        shift = model.matrices.get("overlap", unit)[:, None] * model.centers.T[:, None, :]
+        position = shift if position is None else position + shift
+    if position is not None and "overlap" in model.matrices:
+        return hermitian_part(model.cells, position)
+    return position

@@ -1,0 +1,175 @@
+"""Loops over the bands and pairs of bands of many k-points."""
+
+import numpy as np
+from numba import njit
+
+from .arrays import Array
+
+#: What a state at x = (e - mu) / kT counts for: f, -df/de, its entropy, and kT ln(1 + exp(-x)).
+FILLED, SLOPE, ENTROPY, GRAND = range(4)
+_TAIL = 32.0  # in kT; beyond it a state is wholly full or empty
+
+compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+@compiled
+def run_means(keys: Array, values: Array, tolerance: float) -> Array:
+    """Values (nk, n, c), averaged over each run of keys (nk, n) with steps below a tolerance."""
+    out = values.copy()
+    for k in range(len(keys)):
+        start = 0
+        for end in range(1, keys.shape[1] + 1):
+            if end == keys.shape[1] or keys[k, end] - keys[k, end - 1] >= tolerance:
+                for c in range(values.shape[2] * (end - start > 1)):
+                    out[k, start:end, c] = values[k, start:end, c].mean()
+                start = end
+    return out
+
+
+@compiled
+def over_gaps(matrices: Array, added: Array, energies: Array, levels: Array) -> Array:
+    """added[m, n] + i matrices[m, n] / (e_n - e_m) between different levels, and else 0.
+
+    The matrices have shape (nk, c, n, n); `added` has that too, or no components.
+    """
+    count, components, n, _ = matrices.shape
+    out, (inverse, apart) = np.empty(matrices.shape, np.complex128), np.empty((2, n * n))
+    for k in range(count):
+        for i in range(n):
+            for j in range(n):
+                differs = levels[k, i] != levels[k, j]
+                apart[i * n + j] = differs
+                inverse[i * n + j] = energies[k, j] - energies[k, i] if differs else 1.0
+        inverse[:] = apart / inverse
+        for c in range(components):
+            source, target = _flat(matrices[k, c]), _flat(out[k, c])
+            for e in range(n * n):
+                target[e] = complex(-source[e].imag * inverse[e], source[e].real * inverse[e])
+            if added.shape[1]:
+                source = _flat(added[k, c])
+                for e in range(n * n):
+                    target[e] += complex(apart[e] * source[e].real, apart[e] * source[e].imag)
+    return out
+
+
+@compiled
+def _flat(matrix: Array) -> Array:
+    """No copy for a matrix out of a stack, but a type whose loops can be vectorised."""
+    return np.ascontiguousarray(matrix).reshape(-1)
+
+
+@compiled
+def crossed_rows(x: Array, y: Array, pairs: Array) -> Array:
+    """Im sum over m of x[a, n, m] conj(y[b, n, m]) for each pair (a, b); shape (nk, n, pairs)."""
+    count, _, n, _ = x.shape
+    out, terms = np.empty((count, n, len(pairs))), np.empty(n * n)
+    for k in range(count):
+        for p in range(len(pairs)):
+            one, other = _flat(x[k, pairs[p, 0]]), _flat(y[k, pairs[p, 1]])
+            for e in range(n * n):
+                terms[e] = one[e].imag * other[e].real - one[e].real * other[e].imag
+            for i in range(n):
+                total = 0.0
+                for m in range(n):
+                    total += terms[np.uintp(i * n + m)]
+                out[k, i, p] = total
+    return out
+
+
+@compiled
+def occupied_sums(
+    energies: Array,
+    values: Array,
+    weights: Array,
+    levels: Array,
+    widths: Array,
+    kind: int,
+    peaks: Array,
+) -> Array:
+    """Sum values (nk, n, c) for ascending Fermi `levels` and each kT; shape (kT, levels, c).
+
+    If there is room in `peaks`, each point's largest unweighted result is added to it.
+    """
+    count, bands, c = values.shape
+    total = np.zeros((len(widths), len(levels), c))
+    # A state adds to all levels above it. That is noted once, as a step, and summed up later.
+    near, steps, ramps = np.zeros((3, len(levels) + 1, c))
+    for t, width in enumerate(widths):
+        for k in range(count):
+            weight = 1.0 if len(peaks) else weights[k]
+            for band in range(bands):
+                energy = energies[k, band]
+                if energy - _TAIL * width >= levels[-1]:
+                    break
+                first = np.searchsorted(levels, energy - _TAIL * width, side="right")
+                last = np.searchsorted(levels, energy + _TAIL * width, side="right")
+                for level in range(first, last):
+                    share = weight * _occupation((energy - levels[level]) / width, width, kind)
+                    for i in range(c):
+                        near[level, i] += share * values[k, band, i]
+                for i in range(c * (kind in (FILLED, GRAND))):
+                    value = weight * values[k, band, i]
+                    steps[last, i] += value if kind == FILLED else -energy * value
+                    ramps[last, i] += 0.0 if kind == FILLED else value
+            if len(peaks):
+                peaks[k] = max(peaks[k], _flush(near, steps, ramps, levels, weights[k], total[t]))
+        _flush(near, steps, ramps, levels, 1.0, total[t])
+    return total
+
+
+@compiled
+def _occupation(x: float, width: float, kind: int) -> float:
+    tail = np.exp(-abs(x))
+    if kind == FILLED:
+        return (tail if x > 0 else 1.0) / (1 + tail)
+    if kind == SLOPE:
+        return tail / (width * (1 + tail) ** 2)
+    if kind == ENTROPY:
+        return np.log1p(tail) + abs(x) * tail / (1 + tail)
+    return width * (np.log1p(tail) + max(-x, 0.0))
+
+
+@compiled
+def _flush(
+    near: Array, steps: Array, ramps: Array, levels: Array, weight: float, total: Array
+) -> float:
+    largest = 0.0
+    for level in range(len(levels)):
+        for i in range(near.shape[1]):
+            value = near[level, i] + steps[level, i] + levels[level] * ramps[level, i]
+            steps[level + 1, i] += steps[level, i]
+            ramps[level + 1, i] += ramps[level, i]
+            total[level, i] += weight * value
+            largest = max(largest, abs(value))
+    near[:], steps[:], ramps[:] = 0, 0, 0
+    return largest
+
+
+@compiled
+def resonances(energies: Array, x: Array, poles: Array, low: float, high: float) -> Array:
+    """For each band n, sum over m of i d (x_nm x_mn / (z - d) + x_mn x_nm / (z + d)).
+
+    d = e_m - e_n, z runs over `poles`, and the products are over all pairs of x's components.
+    Pairs of bands that are both below `low` or above `high` are left out, since their terms
+    cancel or do not count. The shape is (nk, n, c, c, real and imaginary, poles).
+    """
+    count, c, n, _ = x.shape
+    out, real, width = np.zeros((count, n, c, c, 2, len(poles))), poles.real.copy(), poles[0].imag
+    even, odd = np.empty((2, 2, len(poles)))
+    for k, i, j in np.ndindex((count, n, n)):
+        if i >= j or energies[k, j] < low or energies[k, i] > high:
+            continue
+        gap = energies[k, j] - energies[k, i]
+        for w in range(len(poles)):
+            below, above = real[w] - gap, real[w] + gap
+            first, second = gap / (below**2 + width**2), gap / (above**2 + width**2)
+            even[0, w], even[1, w] = width * (first + second), below * first + above * second
+            odd[0, w], odd[1, w] = above * second - below * first, width * (first - second)
+        for a, b, part in np.ndindex((c, c, 2)):
+            product = x[k, a, i, j] * x[k, b, j, i]
+            lower, upper = out[k, i, a, b, part], out[k, j, a, b, part]
+            for w in range(len(poles)):
+                term = product.real * even[part, w] + product.imag * odd[part, w]
+                lower[w] += term
+                upper[w] -= term
+    return out

@@ -1,0 +1,121 @@
+"""Berry curvature along a path or on a plane, and responses against energy."""
+
+from itertools import cycle
+from math import floor, log10
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+
+from ..core.errors import InputError
+from .band_plots import frame_path
+from .contours import SIGN_COLORS
+from .plane_plots import frame_plane
+from .style import ANGSTROM, COLORS, axes_or_new, check_result, plain
+
+_NAMES = {
+    "anomalous_hall": "anomalous Hall conductivity",
+    "anomalous_nernst": "anomalous Nernst conductivity",
+    "spin_hall": "spin Hall conductivity",
+    "berry_dipole": "Berry curvature dipole",
+}
+_DASHES = ("-", (0, (4, 2)), (0, (1, 1)), (0, (5, 1, 1, 1)))
+
+
+def curvature(
+    values: xr.DataArray, axis: str = "z", *, log: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """One component of a `berry_curvature` of the filled bands, or of one band.
+
+    Along a path there is a line for each term; a plane is a map. `log` makes the scale
+    logarithmic for both signs, and is the default for a map.
+    """
+    check_result(values, "axis", "berry_curvature")
+    if axis not in list("xyz"):
+        raise InputError(f"axis must be 'x', 'y' or 'z', not {axis!r}.")
+    values, label = values.sel(axis=axis), f"$F_{axis}$ ({ANGSTROM}$^2$)"
+    if set(values.dims) not in ({"k"}, {"k", "term"}, {"u", "v"}):
+        raise InputError(
+            f"This is over {', '.join(map(str, values.dims))}. Give berry_curvature occupied= or "
+            "fermi_level=, or select one band, and on a plane one term."
+        )
+    largest = max(float(abs(values).max()), 1e-6)
+    linear = max(float(np.median(abs(values))), 1e-4 * largest)
+    linear = 10.0 ** min(round(log10(linear)), floor(log10(largest)) - 1)
+    if "u" in values.dims:
+        axes = axes_or_new(ax, (5.6, 4.4))
+        norm = SymLogNorm(largest if log is False else linear, 1, -largest, largest)
+        image = axes.pcolormesh(values.u, values.v, values.T, cmap=SIGN_COLORS, norm=norm)
+        bar = axes.figure.colorbar(image, ax=axes, label=label)
+        if log is False:
+            bar.ax.set_yscale("linear")
+        frame_plane(axes, values)
+        return axes
+
+    axes = axes_or_new(ax)
+    values = values if "term" in values.dims else values.expand_dims("term")
+    x = values["k"].values
+    jumps = np.flatnonzero(np.diff(x) == 0) + 1
+    styles = zip(cycle(COLORS), cycle(_DASHES))
+    for curve in values.transpose("term", "k"):
+        name = curve["term"].item()
+        color, dashes = ("0.7", "-") if name == "total" and len(values) > 1 else next(styles)
+        points = (np.insert(a.astype(float), jumps, np.nan) for a in (x, curve.values))
+        width = 3.2 if color == "0.7" else 1.1
+        axes.plot(*points, color=color, linestyle=dashes, linewidth=width, label=name)
+    if "tick_positions" in values.attrs:
+        frame_path(axes, values.attrs)
+    if log:
+        axes.set_yscale("symlog", linthresh=linear)
+    axes.set_ylabel(label)
+    if len(values) > 1:
+        axes.legend(loc="best", framealpha=0.9)
+    return axes
+
+
+def response(values: xr.DataArray, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """One component of a response, such as `sigma.sel(i="x", j="y")`, against what is left.
+
+    That is the energy, temperature or frequency. A further dimension gives several lines, and an
+    estimated error a band around them.
+    """
+    values = values.squeeze() if isinstance(values, xr.DataArray) else values
+    along = [d for d in ("frequency", "energy", "temperature") if d in getattr(values, "dims", ())]
+    if not along or values.ndim > 2:
+        raise InputError(
+            "This figure draws one component of a response over several energies, temperatures or "
+            "frequencies; select it with .sel(i='x', j='y')."
+        )
+    axes: Axes = axes_or_new(ax)
+    x, colors = values[along[0]], cycle(COLORS)
+    others = [dim for dim in values.dims if dim != along[0]]
+    for curve in values.transpose(..., along[0]) if others else [values]:
+        words = [f"{curve[dim].item()} {curve[dim].attrs.get('units', '')}" for dim in others]
+        parts = (
+            {"real": curve.real, "imaginary": curve.imag} if curve.dtype == complex else {"": curve}
+        )
+        for part, y in parts.items():
+            own: dict[str, Any] = {
+                "color": next(colors),
+                "label": plain(" ".join([*words, part]).strip()),
+            } | style
+            axes.plot(x, y, **own)
+            if "error" in curve.coords:
+                low, high = y - curve["error"], y + curve["error"]
+                axes.fill_between(x, low, high, color=own["color"], alpha=0.25, linewidth=0)
+    indices = "".join(
+        str(values[d].item()) for d in ("i", "j", "axis") if values.coords.get(d, x).ndim == 0
+    )
+    if values.coords.get("spin", x).ndim == 0:
+        indices += f", spin {values['spin'].item()}"
+    units = values.attrs.get("units", "1").replace("hbar", "\N{PLANCK CONSTANT OVER TWO PI}")
+    name = f"{_NAMES.get(str(values.name), str(values.name).replace('_', ' '))} {indices}"
+    axes.set(
+        xlabel=f"{along[0]} ({x.attrs['units']})", ylabel=name + f" ({units})" * (units != "1")
+    )
+    axes.axhline(0, color="0.5", linewidth=0.7, zorder=0)
+    if any(axes.get_legend_handles_labels()[1]):
+        axes.legend(framealpha=0.9)
+    return axes

@@ -1,0 +1,34 @@
+"""Planes in k-space."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..core.checks import real_array
+from .style import ANGSTROM, axes_or_new, check_result
+
+
+def fermi_contours(plane: xr.Dataset, energy: float = 0.0, *, ax: Axes | None = None) -> Axes:
+    """Where the bands of a `band_plane` cross an energy."""
+    check_result(plane, "u", "band_plane")
+    axes: Axes = axes_or_new(ax, (5.0, 4.6))
+    level = float(real_array(energy, (), "energy"))
+    for band in plane["energy"].transpose("band", "v", "u").values:
+        if band.min() < level < band.max():
+            axes.contour(
+                plane.u, plane.v, band, [level], colors="0.15", linewidths=0.7, linestyles="-"
+            )
+    frame_plane(axes, plane)
+    return axes
+
+
+def frame_plane(axes: Axes, plane: xr.Dataset | xr.DataArray) -> None:
+    """Equal scales, and the names of the two directions."""
+    names = []
+    for direction in np.reshape(plane.attrs["axes"], (2, 3)):
+        along = f"k along ({', '.join(f'{x:.2g}' for x in direction.round(3) + 0.0)})"
+        if np.abs(direction).max() > 1 - 1e-9:
+            sign = "-" * bool(direction.sum() < 0)
+            along = f"${sign}k_{'xyz'[np.abs(direction).argmax()]}$"
+        names.append(f"{along} (1/{ANGSTROM})")
+    axes.set(aspect="equal", xlabel=names[0], ylabel=names[1])

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import scmpwf_lab as sl
+from tests.toys import dimer_chain
+
+
+@pytest.fixture
+def explorer():
+    panel = sl.widgets.BerryExplorer(sl.examples.kane_mele(rashba=0.05, mass=0.1))
+    panel.wait()
+    yield panel
+    panel.close()
+
+
+def test_each_view_is_one_plain_call(explorer):
+    model = explorer.workspace.source
+    explorer.terms.index, explorer.gauge.value, explorer.level.value = 2, "periodic", 0.5
+    explorer.wait()
+    path = sl.band_structure(model, points=600)
+    expected = sl.berry_curvature(model, path, fermi_level=0.5, terms="grad-a", gauge="periodic")
+    assert_allclose(explorer.result.sel(term="grad-a"), expected, atol=1e-9)
+    assert "centres only" in explorer.facts.value
+
+    explorer.view.value = "plane"
+    explorer.wait()
+    expected = sl.berry_curvature(model, sl.band_plane(model, points=201), fermi_level=0.5)
+    assert_allclose(explorer.result, expected, atol=1e-9)
+
+    meshes = []
+    explorer.facts.observe(lambda change: meshes.append(change.new), "value")
+    explorer.response.value, explorer.temperature.value = "spin Hall", "50"
+    explorer.view.value = "against energy"
+    explorer.wait()
+    expected = sl.spin_hall(model, explorer.result.attrs["mesh"], np.linspace(-1, 1, 101), 50)
+    assert_allclose(explorer.result, expected, atol=1e-12)
+    assert sum("Mesh" in text for text in meshes) >= 5
+
+
+def test_what_a_model_cannot_give_is_explained(explorer):
+    explorer.view.value = "plane"
+    explorer.wait()
+    picture = bytes(explorer.picture.value)
+    explorer.normal.value = "1 0 0"
+    explorer.wait()
+    assert "only its own plane" in explorer.status.message.value
+    assert bytes(explorer.picture.value) == picture
+    explorer.workspace.load(dimer_chain())
+    explorer.wait()
+    assert "two or three periodic" in explorer.status.message.value
+    assert explorer.result is None
