@@ -4,6 +4,7 @@ Both get the same model, the same full mesh and 101 Fermi levels, on one core. T
 hall, spin, sizes, cores and memory.
 """
 
+import multiprocessing
 import resource
 import subprocess
 import sys
@@ -111,10 +112,19 @@ def sizes() -> None:
 
 
 def cores() -> None:
-    """Two threads against one."""
-    work = partial(sl.anomalous_hall, iron(), 48, ENERGIES, symmetry=False)
-    one, two = best_of(4, partial(work, workers=1), partial(work, workers=2))
-    print(f"one core {one:.2f} s, two {two:.2f} s: {one / two:.2f}x")
+    """Two threads against one; and what the machine gives two processes that share nothing."""
+    work = partial(sl.anomalous_hall, iron(), (16, 48, 48), ENERGIES, symmetry=False)
+
+    def twice_apart() -> None:
+        other = multiprocessing.get_context("fork").Process(target=partial(work, workers=1))
+        other.start()
+        work(workers=1)
+        other.join()
+
+    one, two, apart = best_of(8, partial(work, workers=1), partial(work, workers=2), twice_apart)
+    print(
+        f"one core {one:.2f} s, two {two:.2f} s: {one / two:.2f}x; the limit {2 * one / apart:.2f}x"
+    )
 
 
 def memory() -> None:

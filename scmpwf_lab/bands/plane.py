@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..core.checks import count_of, positive_number, real_array, unit_vector
+from ..core.crystal import Crystal
 from ..core.errors import InputError
 from ..core.k_samples import KSample
 from ..core.model import Model, check_model
@@ -35,10 +37,22 @@ def band_plane(
 
     Returns
     -------
-    `energy` over u, v and band; u and v are in 1/angstrom along `attrs["axes"]`.
+    `energy` over u, v and band; u and v are the components of k along `attrs["axes"]`.
     """
     check_model(model)
-    crystal = model.crystal
+    plane = k_plane(model.crystal, normal, center, radius, points)
+    energies = KSample.of(model.crystal, plane).evaluate(model, set(), lambda bands: bands.energies)
+    return plane.assign(energy=(("u", "v", "band"), energies, {"units": "eV"}))
+
+
+def k_plane(
+    crystal: Crystal,
+    normal: Sequence[float] | None,
+    center: ArrayLike,
+    radius: float | None,
+    points: int,
+) -> xr.Dataset:
+    """The coordinates of `band_plane`."""
     if crystal.dimensions < 2:
         raise InputError("A plane of k-points needs two or three periodic directions.")
     own = np.cross(*crystal.periodic_vectors) if crystal.dimensions == 2 else np.eye(3)[2]
@@ -56,12 +70,13 @@ def band_plane(
     origin = real_array(center, (3,), "center")
     cartesian = origin + steps[:, None, None] * axes[0] + steps[:, None] * axes[1]
     k = cartesian @ crystal.lattice.T / (2 * np.pi) * crystal.periodic
-    plane = xr.Dataset(
+    return xr.Dataset(
         coords={
-            **{name: (name, steps, {"units": "1/angstrom"}) for name in "uv"},
+            **{
+                name: (name, steps + origin @ axis, {"units": "1/angstrom"})
+                for name, axis in zip("uv", axes, strict=True)
+            },
             "k_reduced": (("u", "v", "component"), k),
         },
         attrs={"axes": axes.ravel().tolist(), "origin": origin.tolist()},
     )
-    energies = KSample.of(model, plane).evaluate(model, set(), lambda bands: bands.energies)
-    return plane.assign(energy=(("u", "v", "band"), energies, {"units": "eV"}))

@@ -67,17 +67,7 @@ def band_structure(
         energies = model.energies[places]
         columns = mesh_expectations(model, places, groups.values(), spin)
         values = _over_degenerate(energies, columns)
-    bands = xr.Dataset(
-        coords={
-            "k": ("k", route.distance, {"units": "1/angstrom"}),
-            "k_reduced": (("k", "component"), route.k),
-        },
-        attrs={
-            "tick_positions": route.tick_positions,
-            "tick_labels": route.tick_labels,
-            "sampled": "path" if isinstance(model, Model) else "mesh",
-        },
-    )
+    bands = route.coordinates().assign_attrs(sampled="path" if isinstance(model, Model) else "mesh")
     bands["energy"] = (("k", "band"), energies, {"units": "eV"})
     bands["energy"].attrs["zero"] = "source" if model.fermi_level is None else "Fermi level"
     if groups:

@@ -47,7 +47,7 @@ def berry_curvature(
     >>> berry_curvature(sl.examples.haldane(), [[0.3, 0.6]], occupied=1).dims
     ('k', 'axis')
     """
-    sample, position = KSample.of(model, k), position_used(model, position)
+    position, sample = position_used(model, position), KSample.of(model.crystal, k)
     names = [terms] if isinstance(terms, str) else list(terms)
     if not names or (unknown := [name for name in names if name not in TERMS]):
         word = str(unknown[0]) if names else ""
@@ -81,7 +81,7 @@ def berry_matrices(
     refer to the `states` (k, orbital, band) that come with them, whose phases are arbitrary.
     Within a level, the connection is that of parallel transport, which leaves the basis's own.
     """
-    sample, position = KSample.of(model, k), position_used(model, position)
+    position, sample = position_used(model, position), KSample.of(model.crystal, k)
 
     def formula(bands: BandMatrices) -> Array:
         parts = (
@@ -117,7 +117,7 @@ def quantum_metric(
     With `occupied` or `fermi_level` it is that of the filled bands as a set, where m runs over the
     empty ones. Bands outside the model are not counted. The rest is as for `berry_curvature`.
     """
-    sample, position = KSample.of(model, k), position_used(model, position)
+    position, sample = position_used(model, position), KSample.of(model.crystal, k)
     filling = _filling(model, occupied, fermi_level)
 
     def formula(bands: BandMatrices) -> Array:

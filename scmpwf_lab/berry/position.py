@@ -4,13 +4,14 @@ from typing import Literal, TypeAlias, get_args
 
 from ..core.band_matrices import Need
 from ..core.errors import InputError, choices_hint
-from ..core.model import Model
+from ..core.model import Model, check_model
 
 Position: TypeAlias = Literal["full", "centers"]
 
 
 def position_used(model: Model, position: Position) -> Position:
     """What was asked for, or "centers" for a model that has no position matrix."""
+    check_model(model)
     if position not in get_args(Position):
         raise InputError(
             f"Unknown position {position!r}. {choices_hint(str(position), get_args(Position))}"

@@ -24,6 +24,10 @@ class SingularProjectionError(ScmpwfError):
     """The bands inside the window do not span the projectors at some k-point."""
 
 
+class ClosedGapError(ScmpwfError):
+    """An invariant was asked of bands that touch the next ones."""
+
+
 class MissingDependencyError(ScmpwfError, ImportError):
     """An optional package is needed and not installed."""
 

@@ -12,8 +12,9 @@ from ..kernels.arrays import Array
 from ..kernels.chunks import chunk_slices
 from ..kernels.execution import Runner
 from .band_matrices import BandMatrices, Interpolator, Need
+from .crystal import Crystal
 from .errors import InputError
-from .model import Gauge, Model, check_model
+from .model import Gauge, Model
 
 KPoints: TypeAlias = ArrayLike | xr.Dataset | xr.DataArray
 _TASK_ELEMENTS = 2**19  # of H, for a task of a few hundredths of a second or more
@@ -27,13 +28,12 @@ class KSample:
     attrs: dict[str, Any]
 
     @classmethod
-    def of(cls, model: Model, k: KPoints) -> "KSample":
+    def of(cls, crystal: Crystal, k: KPoints) -> "KSample":
         """From an array (nk, 3), or any result with the coordinate `k_reduced`."""
-        check_model(model)
         if isinstance(k, xr.Dataset | xr.DataArray) and "k_reduced" in k.coords:
             kept = ("tick_positions", "tick_labels", "axes", "origin")
             return cls(k["k_reduced"], {name: k.attrs[name] for name in kept if name in k.attrs})
-        points = model.crystal.k_points(np.asarray(k) if isinstance(k, xr.DataArray) else k)
+        points = crystal.k_points(np.asarray(k) if isinstance(k, xr.DataArray) else k)
         if not len(points):
             raise InputError("k is empty; give at least one point.")
         return cls(xr.DataArray(points, dims=("k", "component")), {})

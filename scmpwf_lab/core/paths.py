@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from ..kernels.arrays import Array
 from .checks import check_type, count_of, real_array
@@ -28,6 +29,16 @@ class KPath:
     distance: Array
     tick_positions: list[float]
     tick_labels: list[str]
+
+    def coordinates(self) -> xr.Dataset:
+        """A result along this path, with nothing in it yet."""
+        return xr.Dataset(
+            coords={
+                "k": ("k", self.distance, {"units": "1/angstrom"}),
+                "k_reduced": (("k", "component"), self.k),
+            },
+            attrs={"tick_positions": self.tick_positions, "tick_labels": self.tick_labels},
+        )
 
 
 def k_path(crystal: Crystal, path: PathSpec, points: int) -> KPath:

@@ -71,7 +71,7 @@ def curvature(
         axes.set_yscale("symlog", linthresh=linear)
     axes.set_ylabel(label)
     if len(values) > 1:
-        axes.legend(loc="best", framealpha=0.9)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderpad=0)
     return axes
 
 

@@ -31,4 +31,5 @@ def frame_plane(axes: Axes, plane: xr.Dataset | xr.DataArray) -> None:
             sign = "-" * bool(direction.sum() < 0)
             along = f"${sign}k_{'xyz'[np.abs(direction).argmax()]}$"
         names.append(f"{along} (1/{ANGSTROM})")
+    axes.locator_params(nbins=6)
     axes.set(aspect="equal", xlabel=names[0], ylabel=names[1])

@@ -79,7 +79,7 @@ class BerryExplorer(Explorer):
         self.indices = dropdown("Component", ["xy", "yz", "zx", "yx", "zy", "xz", "xx", "yy", "zz"])
         self.spin = dropdown("Spin", list("zxy"))
         self.range = text_box("Energies (eV)")
-        self.temperature = text_box("Temperature (K)", "the response's default")
+        self.temperature = text_box("Temperature (K)", "the response's default", value="100")
         self.length = slider("Finest supercell (Å)", 40, 1000, 10, value=150, readout_format=".0f")
         self.length.continuous_update = False
         self._shown_in = {
