@@ -11,6 +11,8 @@ from .core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import examples, plots, widgets
+    from .bands.density import density_of_states
+    from .bands.filling import fermi_level
     from .bands.plane import band_plane
     from .bands.structure import band_structure
     from .berry.fields import add_field, rotate_magnetization
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     )
     from .core.crystal import Crystal
     from .core.errors import (
+        ClosedGapError,
         ConvergenceWarning,
         FileError,
         InputError,
@@ -38,16 +41,29 @@ if TYPE_CHECKING:
     from .core.model import Model
     from .core.orbitals import Orbital
     from .core.projected_bands import ProjectedBands
+    from .fermi.cut import fermi_cut
+    from .fermi.oscillations import quantum_oscillations
+    from .fermi.surface import fermi_surface
     from .io.files import read, write
     from .io.fplo.projectors import read_projectors
+    from .io.frequencies import read_frequencies
     from .io.gpaw.reader import from_gpaw
     from .io.pyscf.reader import from_pyscf
     from .io.script import export_script
     from .io.setup_file import read_setup
     from .io.tight_binding import tight_binding
+    from .surfaces.semi_infinite import Surface, surface
+    from .surfaces.slab import slab
+    from .surfaces.stacking import miller_indices
+    from .surfaces.supercell import supercell
     from .symmetry.averaging import symmetrize
     from .symmetry.detection import find_symmetry
     from .symmetry.report import symmetry_error
+    from .topology.flux import berry_flux
+    from .topology.little_group import symmetry_traces
+    from .topology.weyl import find_weyl_points
+    from .topology.wilson import chern_number, mirror_chern_number, wilson_loop
+    from .topology.z2 import z2
     from .wannier.closure import complete_projectors
     from .wannier.hoppings import hoppings
     from .wannier.hybrids import bond_orbitals, hybrid_orbitals
@@ -63,6 +79,8 @@ if TYPE_CHECKING:
 
 _SUBPACKAGES = ("examples", "plots", "widgets")
 _NAMES_BY_MODULE = {
+    "bands.density": "density_of_states",
+    "bands.filling": "fermi_level",
     "bands.plane": "band_plane",
     "bands.structure": "band_structure",
     "berry.fields": "add_field rotate_magnetization",
@@ -70,22 +88,35 @@ _NAMES_BY_MODULE = {
     "berry.transport": "anomalous_hall anomalous_nernst berry_dipole optical_conductivity "
     "orbital_magnetization spin_hall",
     "core.crystal": "Crystal",
-    "core.errors": "ConvergenceWarning FileError InputError LocalizationWarning "
+    "core.errors": "ClosedGapError ConvergenceWarning FileError InputError LocalizationWarning "
     "MissingDependencyError ScmpwfError ScmpwfWarning SingularProjectionError "
     "SymmetryError",
     "core.model": "Model",
     "core.orbitals": "Orbital",
     "core.projected_bands": "ProjectedBands",
+    "fermi.cut": "fermi_cut",
+    "fermi.oscillations": "quantum_oscillations",
+    "fermi.surface": "fermi_surface",
     "io.files": "read write",
     "io.fplo.projectors": "read_projectors",
+    "io.frequencies": "read_frequencies",
     "io.gpaw.reader": "from_gpaw",
     "io.pyscf.reader": "from_pyscf",
     "io.script": "export_script",
     "io.setup_file": "read_setup",
     "io.tight_binding": "tight_binding",
+    "surfaces.semi_infinite": "Surface surface",
+    "surfaces.slab": "slab",
+    "surfaces.stacking": "miller_indices",
+    "surfaces.supercell": "supercell",
     "symmetry.averaging": "symmetrize",
     "symmetry.detection": "find_symmetry",
     "symmetry.report": "symmetry_error",
+    "topology.flux": "berry_flux",
+    "topology.little_group": "symmetry_traces",
+    "topology.weyl": "find_weyl_points",
+    "topology.wilson": "chern_number mirror_chern_number wilson_loop",
+    "topology.z2": "z2",
     "wannier.closure": "complete_projectors",
     "wannier.hoppings": "hoppings",
     "wannier.hybrids": "bond_orbitals hybrid_orbitals",
@@ -101,6 +132,7 @@ _NAMES_BY_MODULE = {
 }
 
 __all__ = [
+    "ClosedGapError",
     "Contribution",
     "ConvergenceWarning",
     "Crystal",
@@ -118,6 +150,7 @@ __all__ = [
     "ScmpwfWarning",
     "Setup",
     "SingularProjectionError",
+    "Surface",
     "SymmetryError",
     "Wannierization",
     "Window",
@@ -129,34 +162,51 @@ __all__ = [
     "band_structure",
     "berry_curvature",
     "berry_dipole",
+    "berry_flux",
     "berry_matrices",
     "bond_orbitals",
+    "chern_number",
     "complete_projectors",
+    "density_of_states",
     "examples",
     "export_script",
+    "fermi_cut",
+    "fermi_level",
+    "fermi_surface",
     "find_symmetry",
+    "find_weyl_points",
     "from_gpaw",
     "from_pyscf",
     "hoppings",
     "hybrid_orbitals",
+    "miller_indices",
+    "mirror_chern_number",
     "optical_conductivity",
     "orbital_magnetization",
     "plots",
     "projector_on_grid",
     "quantum_metric",
+    "quantum_oscillations",
     "read",
+    "read_frequencies",
     "read_projectors",
     "read_setup",
     "rotate_magnetization",
+    "slab",
     "spin_hall",
     "spreads",
     "suggest",
+    "supercell",
+    "surface",
     "symmetrize",
     "symmetry_error",
+    "symmetry_traces",
     "tight_binding",
     "wannierize",
     "widgets",
+    "wilson_loop",
     "write",
+    "z2",
 ]
 
 

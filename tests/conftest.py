@@ -25,6 +25,25 @@ def fe_model(fe):
 
 
 @pytest.fixture(scope="session")
+def taas_model():
+    window = sl.Window(-15, 1, upper=5)
+    return sl.wannierize(
+        sl.examples.load("TaAs"), "Ta:6s,5d; As:4s,4p", window=window, mesh=10
+    ).model
+
+
+@pytest.fixture(scope="session")
+def taas_nodes(taas_model):
+    return sl.find_weyl_points(taas_model)
+
+
+@pytest.fixture(scope="session")
+def bi2se3_model():
+    window = sl.Window(-6, 2, upper=2)
+    return sl.wannierize(sl.examples.load("Bi2Se3"), "Bi:6p; Se:4p", window=window, mesh=8).model
+
+
+@pytest.fixture(scope="session")
 def cacuo2():
     return sl.examples.load("CaCuO2")
 

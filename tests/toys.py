@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 import scmpwf_lab as sl
-from scmpwf_lab.core.orbitals import PAULI, RadialFunction, shell_orbitals
+from scmpwf_lab.core.kpoints import mesh_indices
+from scmpwf_lab.core.orbitals import PAULI, RadialFunction, shell_orbitals, with_both_spins
 from scmpwf_lab.core.two_center import overlapping_cells, two_center_integrals
 from scmpwf_lab.io.local_basis import assemble_model
 from scmpwf_lab.symmetry.spinors import complex_harmonics
@@ -139,6 +140,27 @@ def tilted_dirac(tilt, mass):
     on_site = {"A": (mass + 2 * wilson) * z}
     return sl.tight_binding(
         np.eye(2), [("A", (0, 0), "s")], hoppings, on_site=on_site, spin_mode="spinor"
+    )
+
+
+def from_bloch(hamiltonian, spin=False):
+    """A cubic model without symmetry from H(k), for k in 1/angstrom and hoppings up to 3 cells."""
+    k = 2 * np.pi * mesh_indices((7, 7, 7)) / 7
+    cells, values = mesh_indices((7, 7, 7)) - 3, np.array([hamiltonian(point) for point in k])
+    matrices = np.tensordot(np.exp(-1j * cells @ k.T), values, 1) / len(k)
+    used = (np.abs(matrices).max(axis=(1, 2)) > 1e-12) | ~cells.any(axis=1)
+    size, operators = values.shape[-1], {"hamiltonian": matrices[used]}
+    orbitals = [sl.Orbital(f"o{n}", 0) for n in range(size // (1 + spin))]
+    if spin:
+        home = ~cells[used].any(axis=1)
+        operators["spin"] = home[:, None, None, None] * np.kron(np.eye(size // 2), PAULI)
+    return sl.Model(
+        sl.Crystal(np.eye(3), ["A"], [[0, 0, 0]]),
+        with_both_spins(orbitals) if spin else orbitals,
+        cells[used],
+        operators,
+        spin_mode="spinor" if spin else "spinless",
+        fermi_level=0.0,
     )
 
 

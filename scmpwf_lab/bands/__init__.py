@@ -1,1 +1,1 @@
-"""Band structures and band filling."""
+"""Bands along paths and on planes, their density of states and their filling."""

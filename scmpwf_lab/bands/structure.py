@@ -19,6 +19,7 @@ from ..wannier.expansion import Expansion
 from ..wannier.preview import unclosed_expansion
 from ..wannier.projectors import Projectors
 from .on_mesh import mesh_expectations, met_points
+from .weights import named_groups
 
 _DEGENERATE = 1e-6  # eV
 _KEPT_BYTES = 64 * 2**20
@@ -82,11 +83,9 @@ def band_structure(
 def _weight_groups(
     model: Source, weights: str | Mapping[str, Projectors] | None
 ) -> dict[str, Expansion]:
-    if isinstance(weights, str):
-        weights = {part.strip(): part for part in weights.split(";") if part.strip()}
-    if not isinstance(weights, Mapping | None):
-        raise InputError(f"weights must be like 'Cu:3d; O:2p' or a mapping, not {weights!r}.")
-    return {name: unclosed_expansion(model, chosen) for name, chosen in (weights or {}).items()}
+    return {
+        name: unclosed_expansion(model, chosen) for name, chosen in named_groups(weights).items()
+    }
 
 
 def _of_model(model: Model, k: Array, groups: list[Expansion], spin: bool) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core.band_matrices import Interpolator
-from ..core.checks import check_flag, check_runner, count_of, positive_number, real_array
+from ..core.checks import check_flag, check_runner, count_of, positive_number, values_of
 from ..core.errors import ConvergenceWarning, InputError
 from ..core.file_names import as_path
 from ..core.kpoints import MeshShape, mesh_shape
@@ -163,16 +163,6 @@ def integrate(
     if model.spin_mode == "spinless":
         attrs["spin"] = "each band counts once; double this for both spins"
     return Integral(steps, energies, temperatures, attrs | history)
-
-
-def values_of(values: ArrayLike, name: str) -> Array:
-    """One number, or a list of at least one."""
-    array = real_array(
-        values, () if np.isscalar(values) or np.shape(values) == () else (None,), name
-    )
-    if not array.size:
-        raise InputError(f"{name} is empty; give at least one.")
-    return array
 
 
 def estimated_error(steps: Array) -> Array:

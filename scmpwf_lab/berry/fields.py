@@ -9,8 +9,8 @@ from ..core.checks import real_array, unit_vector
 from ..core.errors import InputError
 from ..core.model import Model, check_model
 from ..kernels.arrays import Array, dagger
-from ..wannier.projectors import Projector, Vector
-from ..wannier.selection import select
+from ..wannier.projectors import Vector
+from ..wannier.selection import orbital_masks
 
 _EQUAL = 1e-9
 
@@ -77,14 +77,9 @@ def rotate_magnetization(model: Model, axis: Vector) -> Model:
 
 
 def _masks(model: Model, selections: Sequence[str]) -> Array:
-    masks = np.zeros((len(selections), model.size), bool)
-    for mask, names in zip(masks, selections, strict=True):
-        for chosen in select(model, Projector(names)):
-            if np.count_nonzero(chosen.vector) > 1:
-                raise InputError(f"A field acts on the model's own orbitals, unlike {names!r}.")
-            mask |= chosen.vector != 0
-    if not len(masks):
+    if not selections:
         raise InputError("field is an empty mapping; name some orbitals.")
+    masks = orbital_masks(model, selections)
     if (masks.sum(axis=0) > 1).any():
         raise InputError(f"{model.labels[masks.sum(axis=0).argmax()]} is given two fields.")
     return masks

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core.band_matrices import LEVI_CIVITA
-from ..core.checks import positive_number
+from ..core.checks import positive_number, values_of
 from ..core.errors import InputError
 from ..core.model import Model
 from ..core.units import BOLTZMANN, CONDUCTANCE, HBAR_SQUARED_OVER_2M
 from . import formulas
-from .engine import ZoneOptions, integrate, values_of
+from .engine import ZoneOptions, integrate
 
 Mesh: TypeAlias = int | Sequence[int] | None
 _CLOSED_BASIS = "only transitions within the model's bands count"

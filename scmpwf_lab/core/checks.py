@@ -88,3 +88,13 @@ def check_runner(workers: object, executor: object) -> None:
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
         )
+
+
+def values_of(values: Any, name: str) -> Array:
+    """One number, or a list of at least one."""
+    array = real_array(
+        values, () if np.isscalar(values) or np.shape(values) == () else (None,), name
+    )
+    if not array.size:
+        raise InputError(f"{name} is empty; give at least one.")
+    return array

@@ -51,8 +51,11 @@ def into_zone(crystal: Crystal, k: Array) -> Array:
     steps = short_vectors(basis)
     k -= np.rint(k) * crystal.periodic
     while (
-        best := np.linalg.norm((k[:, None] + steps) @ basis, axis=2).round(9).argmin(axis=1)
-    ).any():
+        len(k)
+        and (
+            best := np.linalg.norm((k[:, None] + steps) @ basis, axis=2).round(9).argmin(axis=1)
+        ).any()
+    ):
         k += steps[best]
     return k
 

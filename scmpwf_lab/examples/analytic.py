@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.checks import count_of
 from ..core.model import Model
 from ..core.orbitals import PAULI
 from ..io.tight_binding import Hopping, tight_binding
@@ -63,3 +64,42 @@ def weyl(*, node: float = 0.2, tilt: float = 0.0) -> Model:
         on_site={"A": 2 * z - np.cos(2 * np.pi * node) * along_z},
         spin_mode="spinor",
     )
+
+
+def nodal_ring(*, mass: float = 2.5, mixing: float = 0.0) -> Model:
+    """Two bands that touch on the ring cos kx + cos ky = mass - 1 in the mirror plane kz = 0.
+
+    An s and a pz orbital in a cubic cell of 1 angstrom have H = (mass - cos kx - cos ky - cos kz)
+    tz + sin kz ty, in eV. `mixing` adds sin kx tx, which leaves two Weyl points of the ring.
+    """
+    hoppings: list[Hopping] = []
+    for cell in np.eye(3, dtype=int).tolist():
+        hoppings += [("A:s", "A:s", cell, -0.5), ("A:pz", "A:pz", cell, 0.5)]
+    for sign in (1, -1):
+        hoppings.append(("A:s", "A:pz", (0, 0, sign), -sign / 2))
+        hoppings.append(("A:s", "A:pz", (sign, 0, 0), -0.5j * sign * mixing))
+    on_site = {"A:s": mass, "A:pz": -mass}
+    return tight_binding(np.eye(3), [("A", (0, 0, 0), "s,pz")], hoppings, on_site=on_site)
+
+
+def mirror_chern(*, mass: float = 1.0, winding: int = 2) -> Model:
+    """A square layer of 1 angstrom with the mirror Chern number `winding` for 0 < mass < 2.
+
+    For spin up, the orbitals a and b have H = Re f tx + Im f ty + (mass - cos kx - cos ky) tz in
+    eV, with f = (sin kx + i sin ky)^winding; spin down is its time reverse. An even winding makes
+    a crystalline insulator, which Z2 does not tell from a trivial one.
+    """
+    from scipy.signal import convolve
+
+    sine = np.array([0.5j, 0, -0.5j])
+    factor, mixing = np.outer(sine, [0, 1, 0]) - 1j * np.outer([0, 1, 0], sine), np.ones((1, 1))
+    for _ in range(winding := count_of(winding, "winding")):
+        mixing = convolve(mixing, factor, method="direct")
+    hoppings: list[Hopping] = [
+        ("A:a", "A:b", (cell - winding).tolist(), np.diag([value, value.conjugate()]))
+        for cell, value in zip(np.argwhere(mixing), mixing[mixing != 0], strict=True)
+    ]
+    for cell in ((1, 0), (0, 1)):
+        hoppings += [("A:a", "A:a", cell, -0.5), ("A:b", "A:b", cell, 0.5)]
+    sites, on_site = [("A", (0, 0), "a,b")], {"A:a": mass, "A:b": -mass}
+    return tight_binding(np.eye(2), sites, hoppings, on_site=on_site, spin_mode="spinor")

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bands.filling import fermi_level_for
+from ..bands.filling import fermi_level as level_for
 from ..core.checks import positive_number, real_array
 from ..core.crystal import Crystal
 from ..core.errors import FileError, InputError
@@ -19,6 +19,7 @@ from ..core.model import Model, check_model
 from ..core.notices import warn
 from ..core.projected_bands import ProjectedBands, Source
 from ..wannier.setup import Setup
+from .fermi_files import write_bxsf, write_frmsf
 from .formats import locate
 from .hdf5 import write_hdf5
 from .origin import with_origin
@@ -34,6 +35,7 @@ _MODEL_WRITERS: dict[str, Writer] = {
     "_hr.dat": write_wannier90,
     "_tb.dat": write_wannier90,
 }
+_SURFACE_WRITERS: dict[str, Writer] = {".bxsf": write_bxsf, ".frmsf": write_frmsf}
 _GRID_WRITERS: dict[str, Writer] = {".cube": write_cube, ".xsf": write_xsf}
 
 
@@ -107,7 +109,7 @@ def _from_fermi_level(
             if isinstance(source, Model)
             else replace(source, electrons=count)
         )
-        fermi_level = fermi_level_for(source, electrons) + (source.fermi_level or 0.0)
+        fermi_level = level_for(source, electrons) + (source.fermi_level or 0.0)
     if fermi_level is not None:
         return _with_fermi_level(source, fermi_level)
     if source.fermi_level is None:
@@ -123,13 +125,15 @@ def write(content: Any, path: str | Path) -> None:
 
     A `Model` goes to ".h5", which keeps everything, or to Wannier90's "_hr.dat" or "_tb.dat",
     which come with a "_centres.xyz" and a ".win" file. A function from `Wannierization.on_grid`
-    goes to ".cube" or ".xsf", and a `Setup` to ".json".
+    goes to ".cube" or ".xsf", a `fermi_surface` to ".bxsf" or ".frmsf", and a `Setup` to ".json".
     """
     path = as_path(path)
     if isinstance(content, Setup) != (path.suffix.lower() == ".json"):
         raise InputError(f"A Setup, and nothing else, goes to a .json file; not so {path.name!r}.")
     if isinstance(content, Setup):
         return write_setup(content, path)
+    if path.suffix.lower() in _SURFACE_WRITERS:
+        return _SURFACE_WRITERS[path.suffix.lower()](content, path)
     if (writer := _GRID_WRITERS.get(path.suffix.lower())) is None:
         writer = model_writer_for(path)
         check_model(content)
@@ -145,7 +149,7 @@ def model_writer_for(path: Path) -> Writer:
             return writer
     raise InputError(
         f"Cannot tell the format from {path.name!r}; end the name in .h5, _hr.dat or _tb.dat, or "
-        "for a function on a grid in .cube or .xsf."
+        "for a function on a grid in .cube or .xsf, or for a Fermi surface in .bxsf or .frmsf."
     )
 
 

@@ -2,17 +2,25 @@
 
 from .band_plots import band_fit, bands
 from .berry_plots import curvature, response
+from .fermi_plots import density_of_states, fermi_cut, fermi_surface, oscillations
 from .function_plots import decay, isosurface, plane_cut, profile
 from .plane_plots import fermi_contours
+from .topology_plots import spectrum, wannier_centers
 
 __all__ = [
     "band_fit",
     "bands",
     "curvature",
     "decay",
+    "density_of_states",
     "fermi_contours",
+    "fermi_cut",
+    "fermi_surface",
     "isosurface",
+    "oscillations",
     "plane_cut",
     "profile",
     "response",
+    "spectrum",
+    "wannier_centers",
 ]

@@ -1,6 +1,7 @@
 """From a string like "Fe:3d,4s" and local axes to vectors in a model's basis."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +44,17 @@ def select(model: Source, choice: OrbitalChoice) -> list[Selected]:
             for word in words:
                 selected += _select_word(model, site, word, spin, choice)
     return selected
+
+
+def orbital_masks(model: Source, selections: Sequence[str]) -> Array:
+    """Which of the model's own orbitals each string names; shape (strings, n)."""
+    masks = np.zeros((len(selections), model.size), bool)
+    for mask, names in zip(masks, selections, strict=True):
+        for chosen in select(model, OrbitalChoice(names)):
+            if np.count_nonzero(chosen.vector) > 1:
+                raise InputError(f"{names!r} names sums of the model's orbitals, not its own ones.")
+            mask |= chosen.vector != 0
+    return masks
 
 
 def _parse(model: Source, group: str) -> tuple[list[int | None], list[str], int]:

@@ -6,21 +6,29 @@ import ipywidgets as ipw
 
 from ..core.errors import InputError, choices_hint
 from ..wannier.setup import Setup
+from .arc_explorer import ArcExplorer
 from .berry_explorer import BerryExplorer
 from .controls import close_all
 from .export_panel import ExportPanel
+from .fermi_panel import FermiPanel
+from .flow_panel import FlowPanel
 from .function_viewer import FunctionViewer
 from .live_fit import LiveFit
 from .panel import Panel, Subject, workspace_of
 from .projector_builder import ProjectorBuilder
 from .source_panel import SourcePanel
+from .weyl_explorer import WeylExplorer
 
 _PANELS: dict[str, type[Panel]] = {
     "Source": SourcePanel,
     "Projectors": ProjectorBuilder,
     "Band fit": LiveFit,
     "Functions": FunctionViewer,
+    "Fermi surface": FermiPanel,
     "Berry": BerryExplorer,
+    "Weyl points": WeylExplorer,
+    "Surface": ArcExplorer,
+    "Invariants": FlowPanel,
     "Save": ExportPanel,
 }
 

@@ -15,7 +15,7 @@ from PIL import Image
 
 #: Matplotlib's text layout is shared by all threads.
 DRAWING = threading.RLock()
-_PIXELS_PER_INCH = 90  # on the page
+PIXELS_PER_INCH = 90  # on the page
 _SHARPNESS = 1.5  # image pixels for each
 
 
@@ -24,7 +24,7 @@ class Picture(ipw.Image):
 
     def __init__(self, width: int, height: int) -> None:
         super().__init__(format="png", width=width, height=height, layout={"margin": "0"})
-        self._inches = (width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH)
+        self._inches = (width / PIXELS_PER_INCH, height / PIXELS_PER_INCH)
         self._background: Any = None
         self.clear()
 
@@ -37,7 +37,7 @@ class Picture(ipw.Image):
     def drawing(self, *, shown: bool = True, layout: Any = "constrained") -> Iterator[Figure]:
         """A new figure, which replaces the old one if the block ends well."""
         with DRAWING:
-            figure = Figure(self._inches, _PIXELS_PER_INCH * _SHARPNESS, layout=layout)
+            figure = Figure(self._inches, PIXELS_PER_INCH * _SHARPNESS, layout=layout)
             canvas = FigureCanvasAgg(figure)
             yield figure
             canvas.draw()

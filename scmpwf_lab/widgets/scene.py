@@ -19,6 +19,7 @@ with warnings.catch_warnings():
 _FIELD_OF_VIEW = 25.0  # degrees
 #: From the centre to the camera: mostly from above, so that layers are seen, with z up.
 _VIEW = np.array([0.35, -0.75, 0.56]) / np.linalg.norm([0.35, -0.75, 0.56])
+_SIDE_VIEW = np.array([0.3, -0.93, 0.2]) / np.linalg.norm([0.3, -0.93, 0.2])
 
 
 class Scene(ipw.VBox):
@@ -78,13 +79,14 @@ class Scene(ipw.VBox):
         """Write the legend below the view."""
         self.caption.value = legend(colors, advice)
 
-    def look_at(self, center: Array, radius: float) -> None:
+    def look_at(self, center: Array, radius: float, *, from_side: bool = False) -> None:
         """Frame a sphere."""
+        view = _SIDE_VIEW if from_side else _VIEW
         distance = radius / np.tan(np.radians(_FIELD_OF_VIEW / 2))
-        self.camera.position = tuple((center + distance * _VIEW).tolist())
+        self.camera.position = tuple((center + distance * view).tolist())
         self._orbit.target = tuple(center.tolist())
         # OrbitControls turn the camera only when the mouse moves it.
-        self.camera.quaternion = _facing(_VIEW)
+        self.camera.quaternion = _facing(view)
 
     def close(self) -> None:
         """Free the scene's own widgets too."""

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 
 import scmpwf_lab as sl
-from scmpwf_lab.bands.filling import fermi_level_for
 from tests.toys import dimer_chain, graphene, toy
 
 GAMMA = "\N{GREEK CAPITAL LETTER GAMMA}"
@@ -95,7 +94,7 @@ def test_spin_weights(fe):
 
 
 def test_the_fermi_level_of_an_electron_count(fe):
-    assert fermi_level_for(dimer_chain(), 2) == pytest.approx(0, abs=1e-12)
-    assert fermi_level_for(fe, 8) == pytest.approx(0, abs=0.03)
+    assert sl.fermi_level(dimer_chain(), 2) == pytest.approx(0, abs=1e-12)
+    assert sl.fermi_level(fe, 8) == pytest.approx(0, abs=0.03)
     with pytest.raises(sl.InputError, match="none of the 2 bands empty"):
-        fermi_level_for(dimer_chain(), 4)
+        sl.fermi_level(dimer_chain(), 4)

@@ -1,5 +1,7 @@
 """The workbench in real Chromium, under JupyterLab and Voila."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -112,6 +114,54 @@ def test_the_berry_explorer(page, lab_url, tmp_path, expect):
     expect(value_of(page, "Mesh")).to_have_text("75 x 75 x 75")
     expect(value_of(page, "At 0 eV")).to_contain_text("S/cm")
     assert_fits(page)
+
+
+def test_the_weyl_explorer(page, lab_url, tmp_path, expect):
+    code = "import scmpwf_lab as sl\nsl.widgets.WeylExplorer(sl.examples.weyl(node=0.06))"
+    run_notebook(page, lab_url, tmp_path, code)
+    flux = value_of(page, "Flux")
+    expect(flux).to_have_text("-1")
+    click_on(page, COLORS[1], 15)
+    expect(flux).to_have_text("+1")
+    assert_fits(page)
+    drag(page, "Field B", 70)
+    expect(shown(page, ".notice.good")).to_contain_text("0 Weyl points")
+
+
+def test_the_arc_explorer(page, lab_url, tmp_path, expect):
+    code = "import scmpwf_lab as sl\nsl.widgets.ArcExplorer(sl.examples.weyl())"
+    run_notebook(page, lab_url, tmp_path, code)
+    page.get_by_label("Miller indices").fill("1 0 0")
+    page.keyboard.press("Enter")
+    canvas, cut = shown(page, ".jupyter-matplotlib-canvas-div"), shown(page, "img.widget-image")
+    pixels_of(canvas, COLORS[0], 20)
+    expect(value_of(page, "Points")).to_have_text("87 x 87")
+    blank = cut.get_attribute("src")
+    for x in (200, 300):
+        canvas.click(position={"x": x, "y": 200})
+    expect(cut).not_to_have_attribute("src", blank)
+    pixels_of(canvas, COLORS[2], 50)
+    assert_fits(page)
+
+
+@pytest.mark.skipif(not os.environ.get("SCREENSHOTS"), reason="only renews the manual's pictures")
+def test_pictures_of_tantalum_arsenide(page, lab_url, tmp_path):
+    code = (
+        "import scmpwf_lab as sl\n"
+        "setup = sl.Setup('Ta:6s,5d; As:4s,4p', window=sl.Window(-15, 1, upper=5), mesh=8)\n"
+        "sl.Lab(sl.examples.load('TaAs'), setup)"
+    )
+    run_notebook(page, lab_url, tmp_path, code)
+    open_tab(page, "Weyl points")
+    value_of(page, "Flux").wait_for()
+    assert_fits(page, "weyl")
+    open_tab(page, "Surface")
+    value_of(page, "Points").wait_for()
+    page.get_by_label("Side").select_option("bottom")
+    for y in (170, 250):
+        shown(page, ".jupyter-matplotlib-canvas-div").click(position={"x": 385, "y": y})
+    page.get_by_text("87 x 87").wait_for()
+    assert_fits(page, "arcs")
 
 
 def test_the_app_opens_uploads_and_wants_its_token(page, app_url, tmp_path, expect):

@@ -1,0 +1,69 @@
+"""All bands on a whole mesh, and the states below an energy by tetrahedra."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from ..core.cache import remember
+from ..core.crystal import Crystal
+from ..core.k_samples import KSample
+from ..core.kpoints import MeshShape, mesh_indices, mesh_shape
+from ..core.model import Model
+from ..core.zone import reciprocal_vectors
+from ..kernels.arrays import Array, frozen
+from ..kernels.progress import with_progress
+from ..kernels.stars import representatives
+from ..kernels.tetrahedra import tetrahedron_sums
+from ..symmetry.mesh import mesh_actions, mesh_for_length
+
+#: Of the default mesh, in angstrom, by the number of periodic directions: 48^3 for copper.
+_SUPERCELLS = (0.0, 2000.0, 400.0, 99.0)
+_MOST_DIVISIONS = (1, 2000, 300, 64)
+
+
+def grid_shape(model: Model, mesh: int | Sequence[int] | None) -> MeshShape:
+    """The mesh that was given, or the default."""
+    crystal = model.crystal
+    if mesh is None:
+        thinnest = crystal.thickness[list(crystal.periodic)].min(initial=np.inf)
+        length = min(
+            _SUPERCELLS[crystal.dimensions], _MOST_DIVISIONS[crystal.dimensions] * thinnest
+        )
+        mesh = mesh_for_length(crystal, model.symmetry, length, 12)
+    return mesh_shape(crystal, mesh)
+
+
+def band_grid(model: Model, mesh: MeshShape) -> Array:
+    """Energies (band, *mesh), from the irreducible points. The last mesh is kept with the model."""
+
+    def compute() -> Array:
+        indices, actions = mesh_indices(mesh), mesh_actions(model.crystal, model.symmetry, mesh)
+        lowest, _ = representatives(np.arange(len(indices)), np.array(mesh), actions)
+        distinct, back = np.unique(lowest, return_inverse=True)
+        sample = KSample.of(model.crystal, indices[distinct] / mesh)
+        energies = sample.evaluate(model, set(), lambda bands: bands.energies)
+        return frozen(energies.T[:, back].reshape(-1, *mesh))
+
+    return remember(model, "band grid", mesh, compute)
+
+
+def band_sums(crystal: Crystal, grid: Array, levels: Array, values: Array | None = None) -> Array:
+    """`tetrahedron_sums` of each band, with values (band, *mesh, v); shape (band, levels, 2 + v)."""
+    values = np.zeros((*grid.shape, 0)) if values is None else values
+    corners = _tetrahedra(reciprocal_vectors(crystal) / np.array(grid.shape[1:])[:, None])
+    sums = np.zeros((len(grid), len(levels), 2 + values.shape[-1]))
+    for n in with_progress(range(len(grid)), "Tetrahedra"):
+        if grid[n].max() <= levels[0]:
+            sums[n, :, 0] = 1
+        elif grid[n].min() <= levels[-1]:
+            sums[n] = tetrahedron_sums(frozen(grid[n]), frozen(values[n]), corners, levels)
+    return sums
+
+
+def _tetrahedra(steps: Array) -> Array:
+    """The six around a cell's shortest diagonal, as steps to their corners; shape (6, 4, 3)."""
+    starts = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])
+    start = starts[np.linalg.norm((1 - 2 * starts) @ steps, axis=1).round(9).argmin()]
+    walks = [np.cumsum(starts[[0, *order]], axis=0) for order in permutations((1, 2, 3))]
+    return np.array(walks) ^ start

@@ -1,0 +1,1 @@
+"""Fermi surfaces, their cuts, and their extremal orbits."""

@@ -1,0 +1,81 @@
+"""The Fermi surface's lines in a plane."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..bands.plane import band_plane
+from ..bands.weights import Weights
+from ..core.checks import real_array
+from ..core.model import Model, check_model
+from .sheets import Properties, channels_of, crossing, onto_level
+
+
+def fermi_cut(
+    model: Model,
+    energy: float = 0.0,
+    normal: Sequence[float] | None = None,
+    *,
+    center: Sequence[float] = (0.0, 0.0, 0.0),
+    radius: float | None = None,
+    points: int = 121,
+    weights: Weights = None,
+    spin: bool = False,
+    curvature: bool = False,
+) -> xr.Dataset:
+    """The lines of constant energy in any plane of a crystal, or in that of a layer or slab.
+
+    The plane is given as for `band_plane`, and what to add as for `fermi_surface`.
+
+    Returns
+    -------
+    Over point, in order along each `line`: `u` and `v` in the plane, `k_cartesian`, `band`,
+    `velocity`, and what was asked for, such as the `spin` texture.
+    """
+    from skimage.measure import find_contours
+
+    check_model(model)
+    energy, properties = (
+        float(real_array(energy, (), "energy")),
+        Properties(model, weights, spin, curvature),
+    )
+    rows, lines, bands = [np.zeros((0, 3 + properties.count))], [], []
+    for channel in channels_of(model):
+        plane = band_plane(channel.model, normal, center=center, radius=radius, points=points)
+        grid, k = plane["energy"].transpose("band", ...).values, plane["k_reduced"].values
+        frame, spacing = (
+            np.reshape(plane.attrs["axes"], (2, 3)),
+            float(plane["u"][1] - plane["u"][0]),
+        )
+        found = [
+            (n, line) for n, _ in crossing(grid, energy) for line in find_contours(grid[n], energy)
+        ]
+        if not found:
+            continue
+        steps = np.concatenate([line for _, line in found])
+        own = np.concatenate([np.full(len(line), n) for n, line in found])
+        axes = np.array([k[0, 0], k[1, 0] - k[0, 0], k[0, 1] - k[0, 0]])
+        columns = properties.at(channel, own, np.column_stack([np.ones(len(steps)), steps]), axes)
+        cartesian = plane.attrs["origin"] + (steps - (len(k) - 1) / 2) * spacing @ frame
+        rows.append(
+            np.column_stack(
+                [onto_level(cartesian, columns, energy, frame.T @ frame, spacing / 4), columns]
+            )
+        )
+        lines += [len(line) for _, line in found]
+        bands += own.tolist()
+    table = np.concatenate(rows)
+    u, v = frame @ table[:, :3].T
+    return (
+        properties.labelled(table[:, :3], table[:, 3:])
+        .assign(
+            u=("point", u, {"units": "1/angstrom"}),
+            v=("point", v, {"units": "1/angstrom"}),
+            line=("point", np.repeat(np.arange(len(lines)), lines).astype(int)),
+            band=("point", np.array(bands, int)),
+        )
+        .assign_attrs(
+            plane.attrs, energy=energy, limits=[float(plane[x][n]) for x in "uv" for n in (0, -1)]
+        )
+    )

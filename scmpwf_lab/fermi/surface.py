@@ -1,0 +1,106 @@
+"""The Fermi surface in the first Brillouin zone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..bands.filling import electrons_per_band
+from ..bands.grid import band_grid, band_sums, grid_shape
+from ..bands.weights import Weights
+from ..core.checks import real_array
+from ..core.errors import InputError
+from ..core.model import Model, check_model
+from ..kernels.arrays import Array
+from ..kernels.progress import with_progress
+from .sheets import Channel, Properties, channels_of, crossing, onto_level
+from .triangles import in_cell, in_zone
+
+
+def fermi_surface(
+    model: Model,
+    energy: float = 0.0,
+    *,
+    mesh: int | Sequence[int] | None = None,
+    weights: Weights = None,
+    spin: bool = False,
+    curvature: bool = False,
+) -> xr.Dataset:
+    """The surface of constant energy as triangles, clipped to the first Brillouin zone.
+
+    The corners are found on a mesh and then moved onto the model's own surface. Bands that are
+    degenerate everywhere have one sheet. `write` stores the result as ".bxsf" or ".frmsf".
+
+    Parameters
+    ----------
+    mesh : int or ints
+        By default for a supercell of about 100 angstrom.
+    weights : str or mapping
+        Orbitals, as for `density_of_states`.
+    spin, curvature : bool
+        Whether to add the Pauli matrices' expectation values, and the band's Berry curvature.
+
+    Returns
+    -------
+    Over point: `k_cartesian`, `velocity`, `on_sheet`, and what was asked for. `triangles` index the
+    points, and face the empty states. Over sheet: `band` (from 0, within its spin `channel` for a
+    collinear model), `degeneracy`, the filled share of the zone as `volume`, and the `energies` on
+    the mesh. `attrs["electrons"]` counts all states below the energy.
+    """
+    check_model(model)
+    crystal, energy = model.crystal, float(real_array(energy, (), "energy"))
+    if crystal.dimensions < 3:
+        raise InputError("A Fermi surface needs three periodic directions; a layer has fermi_cut.")
+    shape, properties = grid_shape(model, mesh), Properties(model, weights, spin, curvature)
+    sheets, electrons = [], 0.0
+    for channel in channels_of(model):
+        grid = band_grid(channel.model, shape)
+        volumes = band_sums(crystal, grid, np.array([energy]))[:, 0, 0]
+        electrons += electrons_per_band(model) * float(volumes.sum())
+        sheets += [(channel, n, count, volumes[n], grid[n]) for n, count in crossing(grid, energy)]
+    parts = [
+        _sheet(channel, band, values, energy, properties)
+        for channel, band, _, _, values in with_progress(sheets, "Fermi surface")
+    ]
+    starts = np.cumsum([0, *(len(points) for points, _ in parts)])
+    points = np.concatenate([np.zeros((0, 3 + properties.count)), *(p for p, _ in parts)])
+    triangles = [faces + start for (_, faces), start in zip(parts, starts, strict=False)]
+    return (
+        properties.labelled(points[:, :3], points[:, 3:])
+        .assign(
+            on_sheet=("point", np.repeat(np.arange(len(parts)), np.diff(starts))),
+            triangles=(("triangle", "corner"), np.concatenate([np.zeros((0, 3), int), *triangles])),
+            channel=("sheet", np.array([sheet[0].spin for sheet in sheets], str)),
+            band=("sheet", np.array([sheet[1] for sheet in sheets], int)),
+            degeneracy=("sheet", np.array([sheet[2] for sheet in sheets], int)),
+            volume=("sheet", np.array([sheet[3] for sheet in sheets], float), {"units": "1"}),
+            energies=(
+                ("sheet", "k1", "k2", "k3"),
+                np.reshape([sheet[4] for sheet in sheets], (len(sheets), *shape)),
+                {"units": "eV"},
+            ),
+        )
+        .assign_attrs(energy=energy, electrons=electrons, lattice=crystal.lattice.ravel().tolist())
+    )
+
+
+def _sheet(
+    channel: Channel, band: int, values: Array, energy: float, properties: Properties
+) -> tuple[Array, Array]:
+    """Distinct points with their columns, and triangles."""
+    crystal, (k, faces) = channel.model.crystal, in_cell(values, energy)
+    columns, steps = np.empty((len(k), properties.count)), k * values.shape
+    along = np.abs(steps - np.rint(steps)).argmax(axis=1)
+    for axis in range(3):
+        # Points on the mesh's edges of one direction share their other coordinates' sums.
+        order, rows = np.roll(np.arange(3), 2 - axis), np.flatnonzero(along == axis)
+        columns[rows] = properties.at(
+            channel, np.full(len(rows), band), k[rows][:, order], np.eye(3)[order]
+        )
+    reach = np.linalg.norm(crystal.reciprocal / np.array(values.shape)[:, None], axis=1).min() / 4
+    moved = onto_level(k @ crystal.reciprocal, columns, energy, np.eye(3), reach)
+    corners = in_zone(crystal, np.column_stack([moved, columns])[faces]).reshape(
+        -1, 3 + properties.count
+    )
+    _, first, back = np.unique(corners[:, :3].round(7) + 0.0, True, True, axis=0)
+    return corners[first], back.reshape(-1, 3)

@@ -1,0 +1,213 @@
+"""Densities of states, Fermi surfaces and their cuts, and frequencies against the angle."""
+
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm, to_rgba_array
+
+from ..core.checks import check_type
+from ..core.crystal import Crystal
+from ..core.errors import InputError, choices_hint
+from ..core.zone import zone_faces
+from ..kernels.arrays import Array
+from .plane_plots import frame_plane
+from .style import ANGSTROM, COLORS, REFERENCE_GREY, axes_or_new, check_result, plain
+
+_SIGNED = LinearSegmentedColormap.from_list("signed", [COLORS[0], "#DDDDDD", COLORS[1]])
+_ARROWS = 70
+
+
+@dataclass(frozen=True)
+class Coloring:
+    """RGB for each point; and either the `legend` of the bands, or a `scale` with its `label`."""
+
+    colors: Array
+    legend: dict[str, str]
+    scale: ScalarMappable | None = None
+    label: str = ""
+
+
+def coloring(result: xr.Dataset, color: str) -> Coloring:
+    """For a `fermi_surface` or `fermi_cut`; `fermi_surface` in this module lists the choices."""
+    choices = {
+        "velocity": (np.linalg.norm(result["velocity"].values, axis=1), f"speed (eV {ANGSTROM})")
+    }
+    for name, units in (
+        ("spin", "\N{PLANCK CONSTANT OVER TWO PI}/2"),
+        ("curvature", f"{ANGSTROM}²"),
+    ):
+        for axis in "xyz" if name in result else "":
+            choices[f"{name} {axis}"] = (
+                result[name].sel(axis=axis).values,
+                f"{name} {axis} ({units})",
+            )
+    for group in result["group"].values if "weight" in result else ():
+        choices[str(group)] = (result["weight"].sel(group=group).values, f"weight of {group}")
+    if color == "band":
+        if "sheet" in result.dims:
+            index = result["on_sheet"].values
+            names = [
+                f"band {b} {c}".strip()
+                for b, c in zip(result["band"].values, result["channel"].values, strict=True)
+            ]
+        else:
+            distinct, index = np.unique(result["band"].values, return_inverse=True)
+            names = [f"band {band}" for band in distinct]
+        legend = dict(zip(names, cycle(COLORS[:6])))
+        return Coloring(to_rgba_array(list(legend.values()))[index, :3], legend)
+    if color not in choices:
+        raise InputError(
+            f"This result has no {color!r}; ask for it with weights=, spin= or curvature=. "
+            + choices_hint(str(color), ["band", *choices])
+        )
+    values, label = choices[color]
+    top = max(float(np.abs(values).max(initial=0)), 1e-6)
+    scale = ScalarMappable(Normalize(0, top if color == "velocity" else 1), "viridis")
+    if color.startswith("spin "):
+        scale = ScalarMappable(Normalize(-1, 1), _SIGNED)
+    elif color.startswith("curvature "):
+        scale = ScalarMappable(SymLogNorm(top / 1000, 1, -top, top), _SIGNED)
+    return Coloring(scale.to_rgba(values)[:, :3], {}, scale, label)
+
+
+def density_of_states(states: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """A result of `density_of_states`."""
+    check_result(states, "energy", "density_of_states")
+    axes: Axes = axes_or_new(ax)
+    states = states.sortby("energy")
+    axes.fill_between(states["energy"], states["density"], color=REFERENCE_GREY, label="total")
+    for group, color in zip(states["group"].values if "projected" in states else (), cycle(COLORS)):
+        axes.plot(states["energy"], states["projected"].sel(group=group), color, label=plain(group))
+    axes.set(xlabel="energy (eV)", ylabel="states per cell (1/eV)", ylim=(0, None), xmargin=0)
+    axes.legend()
+    return axes
+
+
+def fermi_surface(surface: xr.Dataset, color: str = "band", *, ax: Axes | None = None) -> Axes:
+    """A result of `fermi_surface` in its zone. `ax` must be three-dimensional.
+
+    `color` is "band", "velocity", a group of its weights, or like "spin z" or "curvature z".
+    """
+    from mpl_toolkits.mplot3d import Axes3D
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    check_result(surface, "triangle", "fermi_surface")
+    check_type(ax, Axes3D | None, "ax", "made with projection='3d'")
+    shading, axes = coloring(surface, color), axes_or_new(ax, (5.8, 4.8), projection="3d")
+    if len(faces := surface["triangles"].values):
+        corners, colors = surface["k_cartesian"].values[faces], shading.colors[faces].mean(axis=1)
+        normals = surface["velocity"].values[faces].sum(axis=1)
+        facing = np.abs(normals @ [0.4, -0.6, 0.69]) / (np.linalg.norm(normals, axis=1) + 1e-300)
+        colors = np.clip(colors * (0.5 + 0.5 * facing[:, None]), 0, 1)
+        axes.add_collection3d(
+            Poly3DCollection(corners, facecolors=colors, linewidths=0, antialiased=False)
+        )
+    zone = zone_faces(Crystal(np.reshape(surface.attrs["lattice"], (3, 3)), [], []))
+    for face in zone:
+        axes.plot(*np.vstack([face, face[:1]]).T, color="0.4", linewidth=0.6)
+    reach = np.abs(np.concatenate(zone)).max()
+    for axis in "xyz":
+        axes.set(**{f"{axis}lim": (-reach, reach), f"{axis}label": f"$k_{axis}$ (1/{ANGSTROM})"})
+    axes.set_box_aspect((1, 1, 1), zoom=0.9)
+    axes.locator_params(nbins=4)
+    _explain(axes, shading)
+    return axes
+
+
+def fermi_cut(cut: xr.Dataset, color: str = "band", *, ax: Axes | None = None) -> Axes:
+    """A result of `fermi_cut`, coloured as in `fermi_surface`. Arrows are its spins in the plane."""
+    if "line" not in getattr(cut, "data_vars", ()):
+        raise InputError("This figure draws the result of fermi_cut.")
+    shading, axes = coloring(cut, color), axes_or_new(ax, (5.6, 4.6))
+    places, joined = np.column_stack([cut["u"], cut["v"]]), np.diff(cut["line"].values) == 0
+    segments = np.stack([places[:-1], places[1:]], axis=1)[joined]
+    axes.add_collection(
+        LineCollection(list(segments), colors=shading.colors[:-1][joined], capstyle="round")
+    )
+    if "spin" in cut and len(places):
+        every = slice(None, None, 1 + len(places) // _ARROWS)
+        spins = cut["spin"].values[every] @ np.reshape(cut.attrs["axes"], (2, 3)).T
+        if np.abs(spins).max() > 0.05:
+            axes.quiver(*places[every].T, *spins.T, scale=14, width=0.004, pivot="middle", zorder=3)
+    axes.set(xlim=cut.attrs["limits"][:2], ylim=cut.attrs["limits"][2:])
+    frame_plane(axes, cut)
+    _explain(axes, shading)
+    return axes
+
+
+def oscillations(
+    orbits: xr.Dataset,
+    *,
+    measured: xr.Dataset | None = None,
+    log: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """A sweep of `quantum_oscillations`, and points from `read_frequencies` on top.
+
+    Electrons are dots and holes rings. Ticks at the top mark the angles with open orbits.
+    """
+    check_result(orbits, "orbit", "quantum_oscillations")
+    axes: Axes = axes_or_new(ax)
+    sheets = list(
+        zip(orbits["band"].values.tolist(), orbits["channel"].values.tolist(), strict=True)
+    )
+    colors = dict(zip(sorted(set(sheets), key=lambda s: (s[1] == "down", s[0])), cycle(COLORS[:6])))
+    for (band, channel), color in colors.items():
+        axes.plot([], [], color=color, label=f"band {band} {channel}".strip())
+    for branch in np.unique(orbits["branch"]):
+        rows = np.flatnonzero(orbits["branch"] == branch)
+        style: dict[str, Any] = {
+            "color": colors[sheets[rows[0]]],
+            "markersize": 3.5,
+            "linewidth": 1,
+        }
+        style |= {"markerfacecolor": "white"} if orbits["character"][rows[0]] == "hole" else {}
+        axes.plot(orbits["angle"][rows], orbits["frequency"][rows], "o-", **style)
+    if measured is not None:
+        check_result(measured, "point", "read_frequencies")
+        axes.plot(measured["angle"], measured["frequency"], "kx", markersize=5, label="measured")
+    if (angles := orbits["angles"].values[orbits["open_orbits"].values]).size:
+        top = axes.get_xaxis_transform()
+        axes.plot(
+            angles,
+            np.full(len(angles), 0.985),
+            "|",
+            color="0.5",
+            transform=top,
+            label="open orbits",
+        )
+    axes.set(xlabel="angle of the field (degrees)", ylabel="frequency (T)")
+    if log and (sheets or measured is not None):
+        axes.set_yscale("log")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+            frameon=False,
+            borderpad=0,
+            fontsize="small",
+        )
+    return axes
+
+
+def _explain(axes: Axes, shading: Coloring) -> None:
+    if shading.scale is not None:
+        axes.figure.colorbar(shading.scale, ax=axes, label=plain(shading.label), shrink=0.8)
+    for name, color in shading.legend.items():
+        axes.plot([], [], color=color, label=name)
+    if 0 < len(shading.legend) <= 8:
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=3,
+            frameon=False,
+            borderpad=0,
+            fontsize="small",
+        )

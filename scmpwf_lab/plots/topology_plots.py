@@ -1,0 +1,96 @@
+"""Wannier-centre flows and surface spectra."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, LogNorm
+
+from ..core.errors import InputError
+from ..core.kpoints import mesh_indices
+from .band_plots import frame_path
+from .contours import SIGN_COLORS
+from .plane_plots import frame_plane
+from .style import COLORS, axes_or_new, check_result
+
+#: The colour and marker of a Weyl point, by the sign of its chirality.
+CHIRALITIES = {1: (COLORS[1], "P"), -1: (COLORS[0], "o")}
+_DECADES = 3
+
+
+def wannier_centers(flow: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """A result of `wilson_loop`."""
+    check_result(flow, "t", "wilson_loop")
+    axes: Axes = axes_or_new(ax, (5.2, 4.2))
+    axes.plot(flow["t"], flow, ".", color=COLORS[0], markersize=3)
+    across, along = (tuple(int(x) for x in row) for row in np.reshape(flow.attrs["plane"], (2, 3)))
+    axes.axvline(0.5, color="0.85", linewidth=0.8, zorder=0)
+    axes.set(xlim=(0, 1), ylim=(-0.01, 1.01), xlabel=f"k along {across} (reduced)")
+    axes.set_ylabel(f"centre from loops along {along} (cells)")
+    return axes
+
+
+def spectrum(
+    density: xr.DataArray, *, nodes: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """A result of `Surface.spectral_density`, along a path or at one energy on a plane.
+
+    The scale is logarithmic, or for a spin density linear. `nodes`, from `find_weyl_points`, are
+    marked on a plane where they project.
+    """
+    if getattr(density, "name", None) != "spectral_density":
+        raise InputError("This figure draws the result of Surface.spectral_density.")
+    density = density.squeeze()
+    if set(density.dims) not in ({"k", "energy"}, {"u", "v"}):
+        raise InputError(
+            f"This is over {', '.join(map(str, density.dims))}. Select one group and spin, and "
+            "on a plane one energy."
+        )
+    axes = axes_or_new(ax, (5.8, 4.4))
+    x, y = ("u", "v") if "u" in density.dims else ("k", "energy")
+    label, top = "spectral density (1/eV)", max(float(density.max()), 1e-12)
+    style = {
+        "cmap": "Greys",
+        "norm": LogNorm(max(float(density.min()), top / 10**_DECADES) * 0.99, top),
+    }
+    if (spin := density.coords.get("spin", xr.DataArray("total")).item()) != "total":
+        style, label = {"cmap": SIGN_COLORS, "norm": CenteredNorm()}, f"spin {spin} density (1/eV)"
+    image = axes.pcolormesh(density[x], density[y], density.transpose(y, x), **style)
+    axes.figure.colorbar(image, ax=axes, label=label)
+    if x == "k":
+        axes.set_ylabel("energy (eV)")
+        if "tick_positions" in density.attrs:
+            frame_path(axes, density.attrs)
+        return axes
+    frame_plane(axes, density)
+    if nodes is not None:
+        _mark_nodes(axes, density, nodes)
+    return axes
+
+
+def _mark_nodes(axes: Axes, density: xr.DataArray, nodes: xr.Dataset) -> None:
+    check_result(nodes, "point", "find_weyl_points")
+    frame = np.reshape(density.attrs["axes"], (2, 3))
+    basis = 2 * np.pi * np.linalg.pinv(np.reshape(density.attrs["surface_lattice"], (2, 3))).T
+    shifts = (mesh_indices((7, 7, 1))[:, :2] - 3) @ basis
+    limits = axes.get_xlim(), axes.get_ylim()
+    for sign, (color, marker) in CHIRALITIES.items():
+        own = nodes["k_cartesian"].values[np.sign(nodes["chirality"].values) == sign]
+        if len(own):
+            places = (own[:, None] + shifts).reshape(-1, 3) @ frame.T
+            style: dict[str, Any] = {
+                "markersize": 5.5,
+                "markeredgecolor": "white",
+                "markeredgewidth": 0.4,
+            }
+            axes.plot(
+                *places.T,
+                marker,
+                color=color,
+                label=f"chirality {'+' if sign > 0 else '-'}",
+                **style,
+            )
+    axes.set(xlim=limits[0], ylim=limits[1])
+    if nodes.sizes["point"]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)

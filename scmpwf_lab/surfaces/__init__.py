@@ -1,0 +1,1 @@
+"""Supercells, slabs and semi-infinite crystals."""

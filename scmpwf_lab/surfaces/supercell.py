@@ -1,0 +1,167 @@
+"""A model's matrices carried over to copies of its orbitals in another cell."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import integer_array
+from ..core.crystal import Crystal
+from ..core.errors import InputError
+from ..core.kpoints import mesh_indices
+from ..core.model import Model, check_model
+from ..kernels.arrays import Array
+
+_MOST_BYTES = 4e9
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Atoms and orbitals of a model by index, each in a cell of the model's own lattice."""
+
+    atoms: Array
+    atom_cells: Array
+    orbitals: Array
+    orbital_cells: Array
+
+    @classmethod
+    def of(cls, model: Model, cells: Array) -> "Copies":
+        """Everything in some cells. An orbital goes with the nearest image of its atom."""
+        atoms, size = len(model.crystal.species), model.size
+        return cls(
+            np.tile(np.arange(atoms), len(cells)),
+            np.repeat(cells, atoms, axis=0),
+            np.tile(np.arange(size), len(cells)),
+            (cells[:, None] - home_cells(model)).reshape(-1, 3),
+        )
+
+    def kept(self, atoms: Array, orbitals: Array) -> "Copies":
+        """Those that two masks or index arrays pick."""
+        return Copies(
+            self.atoms[atoms],
+            self.atom_cells[atoms],
+            self.orbitals[orbitals],
+            self.orbital_cells[orbitals],
+        )
+
+
+def supercell(model: Model, matrix: ArrayLike) -> Model:
+    """The model in a larger cell, whose vectors are the rows of `matrix` @ `model.lattice`.
+
+    Three numbers stand for a diagonal matrix; a layer or chain needs only its own directions.
+    The result has no symmetry until `find_symmetry`.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> supercell(sl.examples.haldane(), [[2, 1], [-1, 1]]).size
+    6
+    """
+    check_model(model)
+    periodic = np.array(model.crystal.periodic)
+    given = integer_array(matrix, (None,) * min(max(np.ndim(matrix), 1), 2), "matrix")
+    given, whole = np.diag(given) if given.ndim == 1 else given, np.eye(3, dtype=int)
+    if given.shape == (3, 3):
+        whole = given
+    elif given.shape == (periodic.sum(),) * 2:
+        whole[np.ix_(periodic, periodic)] = given
+    else:
+        raise InputError(f"matrix must be 3 by 3 or that of a layer, not {given.shape}.")
+    if ((whole != np.eye(3)) & ~np.outer(periodic, periodic)).any():
+        raise InputError("The matrix may change only the periodic directions.")
+    if not (count := abs(round(np.linalg.det(whole)))):
+        raise InputError("The rows of the matrix are dependent, so they span no cell.")
+    _check_size(1, count * model.size)
+    corners = mesh_indices((2, 2, 2)) @ whole
+    box = mesh_indices(tuple(np.ptp(corners, axis=0) + 1)) + corners.min(axis=0)
+    cells = box[~np.floor(box @ np.linalg.inv(whole) + 1e-9).any(axis=1)]
+    made = copied(model, Copies.of(model, cells), whole, whole @ model.lattice, periodic)
+    electrons = None if model.electrons is None else count * model.electrons
+    return made.replace(
+        electrons=electrons, provenance={**model.provenance, "supercell": whole.tolist()}
+    )
+
+
+def home_cells(model: Model) -> Array:
+    """For each orbital, the cell of that image of its atom which it sits on; zero if it has none."""
+    crystal = model.crystal
+    atoms = [
+        c if o.site is None else crystal.positions[o.site]
+        for o, c in zip(model.orbitals, model.centers, strict=True)
+    ]
+    return (np.rint(crystal.reduced(model.centers - atoms)) * crystal.periodic).astype(int)
+
+
+def copied(
+    model: Model, copies: Copies, matrix: Array, lattice: Array, periodic: ArrayLike
+) -> Model:
+    """The model of some copies, which repeat along the `periodic` rows of `matrix`."""
+    old, flags = model.crystal, np.array(periodic, bool)
+    positions = old.positions[copies.atoms] + copies.atom_cells @ old.lattice
+    crystal = Crystal(
+        lattice, [old.species[atom] for atom in copies.atoms], positions, flags.tolist()
+    )
+    sites = {
+        (atom, *cell): n
+        for n, (atom, cell) in enumerate(zip(copies.atoms, copies.atom_cells, strict=True))
+    }
+    seen: Counter[int] = Counter()
+    orbitals = []
+    for index, cell in zip(
+        copies.orbitals, copies.orbital_cells + home_cells(model)[copies.orbitals], strict=True
+    ):
+        orbital = model.orbitals[index]
+        seen[index] += 1
+        if orbital.site is None:
+            orbitals.append(replace(orbital, name=f"{orbital.name}_{seen[index]}"))
+        else:
+            orbitals.append(replace(orbital, site=sites[orbital.site, *cell]))
+
+    # For each pair of groups in one old cell: the old cells that join them, and the new ones.
+    places, group = np.unique(copies.orbital_cells, axis=0, return_inverse=True)
+    members, inverse = (
+        [np.flatnonzero(group == n) for n in range(len(places))],
+        np.linalg.inv(matrix),
+    )
+    blocks = []
+    for a, b in product(range(len(places)), repeat=2):
+        steps = (model.cells - places[b] + places[a]) @ inverse
+        fits = np.flatnonzero(np.abs(steps - np.rint(steps) * flags).max(axis=1) < 1e-6)
+        blocks.append((members[a], members[b], fits, np.rint(steps[fits]).astype(int)))
+    cells, targets = np.unique(
+        np.concatenate([block[3] for block in blocks]), axis=0, return_inverse=True
+    )
+    _check_size(len(cells), len(orbitals))
+
+    def carried(name: str) -> Array:
+        source, start = model.matrices[name], 0
+        stack = source.reshape(len(source), -1, model.size, model.size)
+        out = np.zeros((len(cells), stack.shape[1], len(orbitals), len(orbitals)), source.dtype)
+        components = np.arange(stack.shape[1])
+        for rows, columns, fits, _ in blocks:
+            into = targets[start : (start := start + len(fits))]
+            taken = np.ix_(fits, components, copies.orbitals[rows], copies.orbitals[columns])
+            out[np.ix_(into, components, rows, columns)] = stack[taken]
+        out.flags.writeable = False  # Spares the Model its copy.
+        return out.reshape(len(cells), *source.shape[1:-2], *out.shape[2:])
+
+    return model.replace(
+        crystal=crystal,
+        orbitals=orbitals,
+        cells=cells,
+        matrices={name: partial(carried, name) for name in model.matrices},
+        centers=model.centers[copies.orbitals] + copies.orbital_cells @ old.lattice,
+        electrons=None,
+        check=False,
+    )
+
+
+def _check_size(cells: int, size: int) -> None:
+    if (needed := 16 * cells * size**2) > _MOST_BYTES:
+        raise InputError(
+            f"{size} orbitals in {cells} cells need {needed / 1e9:.0f} GB for the Hamiltonian. "
+            "Take fewer layers or a smaller cell, or Wannierize with a cutoff."
+        )

@@ -1,0 +1,1 @@
+"""Band touchings and invariants."""

@@ -1,0 +1,136 @@
+"""The direct gap above the occupied bands: its local form, its minima, and where it closes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from ..core.band_matrices import BandMatrices, Interpolator
+from ..core.kpoints import MeshShape, mesh_indices
+from ..core.model import Model
+from ..core.zone import reciprocal_vectors
+from ..kernels.arrays import Array
+from ..kernels.progress import with_progress
+from ..kernels.stars import representatives
+from ..symmetry.mesh import mesh_actions
+
+#: A smaller gap, in eV, counts as closed.
+CLOSED = 1e-4
+_POLISHED = 1e-11  # eV
+_MOST_STEPS = 70
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The bands next to the gap to first order in a Cartesian step q, at each of some points.
+
+    For two bands, they are `energy` + `tilt` . q +- |`splitting` + `slopes` @ q|. With degenerate
+    partners, the last two run over all elements of their block.
+    """
+
+    energy: Array
+    gap: Array
+    tilt: Array
+    splitting: Array
+    slopes: Array
+    degeneracy: Array
+
+
+class Gap:
+    """The gap of a model above its lowest `count` bands. Points are reduced k."""
+
+    def __init__(self, model: Model, count: int) -> None:
+        self.model, self.count = model, count
+        self.basis = reciprocal_vectors(model.crystal)
+        self.to_reduced = np.linalg.pinv(self.basis)
+        self._energies, self._slopes = Interpolator(model), Interpolator(model, {"velocity"})
+
+    def at(self, k: Array) -> Array:
+        """Its size in eV."""
+        gaps = np.empty(len(k))
+        for at, bands in self._energies.batches(k):
+            gaps[at] = bands.energies[:, self.count] - bands.energies[:, self.count - 1]
+        return gaps
+
+    def on_mesh(self, mesh: MeshShape) -> tuple[Array, Array, Array]:
+        """A mesh's irreducible points, their gaps, and whether each is a local minimum."""
+        indices, actions = (
+            mesh_indices(mesh),
+            mesh_actions(self.model.crystal, self.model.symmetry, mesh),
+        )
+        lowest, _ = representatives(np.arange(len(indices)), np.array(mesh), actions)
+        distinct, back = np.unique(lowest, return_inverse=True)
+        k = indices[distinct] / mesh
+        parts = np.array_split(k, 1 + len(k) // 8192)
+        gaps = np.concatenate([self.at(part) for part in with_progress(parts, "Scanning the gap")])
+        whole = gaps[back].reshape(mesh)
+        return k, gaps, (whole <= minimum_filter(whole, 3, mode="wrap")).ravel()[distinct]
+
+    def expansion(self, k: Array) -> Expansion:
+        """Its local form."""
+        indices, parts = zip(
+            *((at, self._block(b)) for at, b in self._slopes.batches(k)), strict=True
+        )
+        order = np.argsort(np.concatenate(indices))
+        return Expansion(*(np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)))
+
+    def descend(self, k: Array, reach: float, within: Array | None = None) -> tuple[Array, Array]:
+        """The minima, and their gaps, that damped Newton steps of at most `reach` lead to.
+
+        `within` (3, 3) or (nk, 3, 3) projects the Cartesian steps, to keep them in a plane.
+        """
+        k, local = np.array(k, float), self.expansion(k)
+        gaps, splitting, slopes = local.gap, local.splitting, local.slopes
+        allowed = np.broadcast_to(
+            self.to_reduced @ self.basis if within is None else within, (len(k), 3, 3)
+        )
+        radii, active = np.full(len(k), reach), np.flatnonzero(gaps > _POLISHED)
+        for _ in with_progress(range(_MOST_STEPS), "Following the gap"):
+            if not len(active):
+                break
+            # Levenberg and Marquardt's damping, just strong enough to bound the step by the radius.
+            left, sizes, right = np.linalg.svd(slopes[active] @ allowed[active], False)
+            damping = (np.linalg.norm(splitting[active], axis=1) / (2 * radii[active]))[
+                :, None
+            ] ** 2
+            along = np.einsum("kes,ke->ks", left, splitting[active]) * sizes / (sizes**2 + damping)
+            steps = -np.einsum("ks,ksa->ka", along, right)
+            moved = k[active] + steps @ self.to_reduced
+            trial, lengths = self.expansion(moved), np.linalg.norm(steps, axis=1)
+            # Near a node of higher order the valley is curved, and good steps first go uphill.
+            better = trial.gap < np.maximum(gaps[active], CLOSED / 2)
+            creeping = trial.gap > 0.9 * gaps[active]
+            kept = active[better]
+            k[kept], gaps[kept] = moved[better], trial.gap[better]
+            splitting[kept], slopes[kept] = trial.splitting[better], trial.slopes[better]
+            radii[active] = np.where(
+                better, np.minimum(2 * radii[active], reach), radii[active] / 4
+            )
+            settled = creeping & (lengths * sizes[:, 0] < 0.02 * gaps[active])
+            active = active[~settled & (gaps[active] > _POLISHED)]
+        return k, gaps
+
+    def _block(self, bands: BandMatrices) -> tuple[Array, ...]:
+        count, levels = self.count, bands.levels
+        near = slice(max(count - 2, 0), count + 2)
+        touching = (levels == levels[:, [count - 1]]) | (levels == levels[:, [count]])
+        inside, energies = touching[:, near], bands.energies[:, near]
+        size, unit = inside.sum(axis=1), inside[:, :, None] * np.eye(inside.shape[1])
+        block = (
+            bands.velocity[:, :, near, near] * (inside[:, :, None] & inside[:, None, :])[:, None]
+        )
+        matrices = np.concatenate([(energies[:, :, None] * unit)[:, None], block], axis=1)
+        means = np.einsum("kcii->kc", matrices).real / size[:, None]
+        traceless = matrices - means[:, :, None, None] * unit[:, None]
+        flat = (traceless.real + traceless.imag).reshape(len(size), 4, -1) / np.sqrt(size)[
+            :, None, None
+        ]
+        gaps = bands.energies[:, count] - bands.energies[:, count - 1]
+        return (
+            means[:, 0],
+            gaps,
+            means[:, 1:],
+            flat[:, 0],
+            flat[:, 1:].swapaxes(1, 2),
+            touching.sum(axis=1),
+        )

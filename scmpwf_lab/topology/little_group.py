@@ -1,0 +1,98 @@
+"""What the operations that leave k alone do to the bands there."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from ..core.checks import positive_number
+from ..core.errors import InputError
+from ..core.model import Model, check_model
+from ..kernels.arrays import Array, dagger, polar
+
+
+def symmetry_traces(model: Model, k: ArrayLike, *, degeneracy: float = 1e-3) -> xr.Dataset:
+    """The symmetry eigenvalues of the bands at one reduced k, and the traces of their levels.
+
+    Operations that reverse time have none, and are left out. With spin the group is the double
+    one, whose signs are those of `model.symmetry.representations`.
+
+    Parameters
+    ----------
+    degeneracy : float
+        Bands closer than this, in eV, form a level.
+
+    Returns
+    -------
+    `energy` and `level` over band; `eigenvalue` and `trace` over operation and band, where each
+    band has its level's trace; and each operation's `name`, `rotation` and `translation`.
+
+    Examples
+    --------
+    >>> import scmpwf_lab as sl
+    >>> at_m = symmetry_traces(sl.examples.kane_mele(), [0.5, 0])
+    >>> at_m["eigenvalue"][at_m["name"] == "inversion"].real.values.round()
+    array([[-1., -1.,  1.,  1.]])
+    """
+    check_model(model)
+    points, group = model.crystal.k_points(k), model.symmetry
+    if len(points) != 1:
+        raise InputError("Each k has its own operations; give one point at a time.")
+    kept = np.flatnonzero(leaves_alone(model, points[0]) & ~group.antiunitary)
+    (energies,), (states,) = model.eigenstates(points)
+    states = polar(states) if "overlap" in model.matrices else states
+    matrices = np.array(
+        [dagger(states) @ operator_at(model, int(g), points[0]) @ states for g in kept]
+    )
+    level = np.r_[0, np.cumsum(np.diff(energies) >= positive_number(degeneracy, "degeneracy"))]
+    values, traces = np.empty((2, len(kept), model.size), complex)
+    for members in (np.flatnonzero(level == n) for n in range(level[-1] + 1)):
+        found = np.linalg.eigvals(matrices[:, members[:, None], members])
+        order = np.argsort(np.angle(found * np.exp(-1e-3j)))
+        values[:, members] = np.take_along_axis(found, order, axis=1)
+        traces[:, members] = found.sum(axis=1, keepdims=True)
+    if (broken := np.abs(np.abs(values) - 1).max(axis=0) > 0.01).any():
+        raise InputError(
+            f"The level at {energies[broken.argmax()]:.4f} eV is not closed under the operations. "
+            "Noise has split it: raise degeneracy, or symmetrize the model."
+        )
+    return xr.Dataset(
+        {
+            "energy": ("band", energies, {"units": "eV"}),
+            "level": ("band", level),
+            "eigenvalue": (("operation", "band"), values),
+            "trace": (("operation", "band"), traces),
+            "rotation": (("operation", "i", "j"), group.rotations[kept]),
+            "translation": (("operation", "i"), group.translations[kept], {"units": "angstrom"}),
+        },
+        {"operation": kept, "name": ("operation", [_name(group.rotations[g]) for g in kept])},
+        {"k": points[0].tolist(), "group": group.name},
+    )
+
+
+def leaves_alone(model: Model, k: Array) -> Array:
+    """Which operations take a reduced k to itself, up to a reciprocal lattice vector."""
+    crystal = model.crystal
+    turned = model.symmetry.k_rotations @ (k @ crystal.reciprocal) @ crystal.lattice.T / (2 * np.pi)
+    apart = (turned - k) * crystal.periodic
+    return np.count_nonzero(np.abs(apart - np.rint(apart)) > 1e-6, axis=1) == 0
+
+
+def operator_at(model: Model, g: int, k: Array, translation: Array | None = None) -> Array:
+    """A unitary operation on the Bloch sums of the relative gauge, at a k that it leaves alone."""
+    group, cartesian = model.symmetry, k @ model.crystal.reciprocal
+    turned = group.rotations[g] @ cartesian
+    shift = group.translations[g] if translation is None else translation
+    phases = np.exp(1j * (model.centers @ (turned - cartesian) - turned @ shift))
+    return phases[:, None] * group.representations[g]
+
+
+def _name(rotation: Array) -> str:
+    proper = np.linalg.det(rotation) > 0
+    vector = Rotation.from_matrix(rotation if proper else -rotation).as_rotvec()
+    if (angle := np.linalg.norm(vector)) < 1e-6:
+        return "identity" if proper else "inversion"
+    order, axis = round(2 * np.pi / angle), (vector / np.abs(vector).max()).round(3)
+    axis *= np.sign(axis[np.flatnonzero(axis)[0]]) if order == 2 else 1
+    kind = f"C{order}" if proper else "mirror" if order == 2 else f"inversion times C{order}"
+    return f"{kind} ({', '.join(f'{x:g}' for x in axis + 0.0)})"

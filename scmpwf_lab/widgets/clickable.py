@@ -1,0 +1,52 @@
+"""A figure that tells where it was clicked."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ipympl.backend_nbagg import Canvas, FigureManager
+from matplotlib.figure import Figure
+
+from .picture import DRAWING, PIXELS_PER_INCH
+
+
+class ClickablePicture(Canvas):
+    """Like `Picture`, but slower. Clicks on its first axes go to `clicked` in data coordinates."""
+
+    def __init__(self, width: int, height: int, clicked: Callable[[float, float], object]) -> None:
+        inches = (width / PIXELS_PER_INCH, height / PIXELS_PER_INCH)
+        super().__init__(Figure(inches, PIXELS_PER_INCH, layout="constrained"))
+        FigureManager(self, 0)
+        self.toolbar_visible = self.header_visible = self.footer_visible = self.resizable = False
+        self._clicked = clicked
+        self.mpl_connect("button_press_event", self._on_click)
+
+    @contextmanager
+    def drawing(self) -> Iterator[Figure]:
+        """The figure, emptied."""
+        with DRAWING:
+            self.figure.clear()
+            yield self.figure
+            self.figure.draw_without_rendering()  # Places the axes, for the next click.
+        self.draw_idle()
+
+    def clear(self) -> None:
+        """Show nothing."""
+        with self.drawing():
+            pass
+
+    def draw(self) -> None:
+        """The browser asks for this from the kernel's thread, while a worker may be drawing."""
+        with DRAWING:
+            super().draw()
+
+    def close(self) -> None:
+        """Free the toolbar too."""
+        if self.toolbar is not None:
+            self.toolbar.layout.close()
+            self.toolbar.close()
+        super().close()
+
+    def _on_click(self, event: Any) -> None:
+        if self.figure.axes and event.inaxes is self.figure.axes[0]:
+            self._clicked(float(event.xdata), float(event.ydata))

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from matplotlib.backend_bases import MouseEvent
+from numpy.testing import assert_allclose
+
+import scmpwf_lab as sl
+from tests.toys import graphene
+
+
+@pytest.fixture
+def made():
+    panels = []
+
+    def make(kind, model):
+        panels.append(kind(model))
+        panels[-1].wait()
+        return panels[-1]
+
+    yield make
+    for panel in panels:
+        panel.close()
+
+
+def click_map(explorer, u, v):
+    x, y = explorer.map.figure.axes[0].transData.transform((u, v))
+    MouseEvent("button_press_event", explorer.map, x, y, 1)._process()
+    explorer.wait()
+
+
+def test_a_field_moves_and_annihilates_the_nodes(made):
+    explorer = made(sl.widgets.WeylExplorer, sl.examples.weyl(node=0.06))
+    explorer._picked(np.array([0, 0, 0.4]))
+    explorer.wait()
+    assert "<td>+1</td>" in explorer.facts.value
+    assert len(explorer.arrows.solids["arrows"].faces)
+    explorer.field.value = 0.05
+    explorer.wait()
+    expected = np.arccos(np.cos(2 * np.pi * 0.06) + 0.05)
+    assert_allclose(explorer.result["k_cartesian"][:, 2], [-expected, expected])
+    explorer.field.value = 0.08
+    explorer.wait()
+    assert "0 Weyl points" in explorer.summary.value
+    assert (explorer.facts.value, len(explorer.scene.solids["nodes"].faces)) == ("", 0)
+
+
+def test_a_nodal_line_is_drawn(made):
+    explorer = made(sl.widgets.WeylExplorer, sl.examples.nodal_ring())
+    assert "1 x nodal line" in explorer.summary.value
+    assert np.abs(explorer.scene.solids["lines"].vertices[:, 2]).max() < 0.1
+
+
+def test_the_map_sharpens_a_cut_is_clicked_and_a_zoom_recomputes(made):
+    explorer, sizes = made(sl.widgets.ArcExplorer, sl.examples.weyl()), []
+    explorer.facts.observe(lambda change: sizes.append(change.new), "value")
+    explorer.miller.value = "1 0 0"
+    explorer.wait()
+    assert ["21 x 21" in sizes[0], "87 x 87" in sizes[-1]] == [True, True]
+    face = sl.surface(explorer.workspace.source, (1, 0, 0))
+    assert_allclose(explorer.result, face.spectral_density(face.plane(points=87), 0.0, 0.01))
+    assert len(explorer.map.figure.axes[0].lines) == 2
+
+    click_map(explorer, -0.5, 0.3)
+    click_map(explorer, 0.5, 0.3)
+    cut = explorer.cut_result
+    assert_allclose(2 * np.pi * cut["k_1"][[0, -1]], [-0.5, 0.5], atol=0.03)
+    assert abs(2 * np.pi * cut["k_1"][int(cut.sel(energy=0).argmax("k"))]) < 0.03
+
+    explorer.tool.value = "zooms in"
+    click_map(explorer, 0, 1.2)
+    assert_allclose(explorer.result["v"][[0, -1]], 1.2 + np.array([-1, 1]) * np.pi / 3, atol=0.03)
+
+
+def test_an_edge_has_a_cut_alone(made):
+    explorer = made(sl.widgets.ArcExplorer, sl.examples.kane_mele())
+    assert explorer.result is None
+    assert explorer.cut_result.sel(energy=0).idxmax() == pytest.approx(np.pi, abs=0.05)
+
+
+def test_the_flow_panel_gives_invariants_or_reasons(made):
+    panel = made(sl.widgets.FlowPanel, sl.examples.mirror_chern())
+    assert "Z2</th><td>0<" in panel.invariants.value
+    assert "(0, 0, 1)</th><td>2<" in panel.invariants.value
+    panel.workspace.load(sl.examples.weyl())
+    panel.wait()
+    assert "Chern number</th><td>-1<" in panel.facts.value
+    assert "none. Bands 1 and 2 touch" in panel.invariants.value
+    panel.workspace.load(graphene())
+    panel.wait()
+    assert "touch at K" in panel.status.message.value
