@@ -44,6 +44,12 @@ def bi2se3_model():
 
 
 @pytest.fixture(scope="session")
+def cu_model():
+    window = sl.Window(-10, 2, upper=20)
+    return sl.wannierize(sl.examples.load("Cu"), "Cu:4s,4p,3d", window=window).model
+
+
+@pytest.fixture(scope="session")
 def cacuo2():
     return sl.examples.load("CaCuO2")
 

@@ -164,6 +164,17 @@ def from_bloch(hamiltonian, spin=False):
     )
 
 
+def square(k):
+    """A periodic function that is k^2 to 3e-5 of it up to k = 0.5."""
+    return 49 / 18 - 3 * np.cos(k) + 0.3 * np.cos(2 * k) - np.cos(3 * k) / 45
+
+
+@cache
+def ellipsoid(stiffness=(1.0, 2.0, 3.5), center=(3.0, 0.3, -2.9)):
+    """The band sum(stiffness (k - center)^2), whose pocket lies across the zone's boundary."""
+    return from_bloch(lambda k: [[np.dot(stiffness, square(k - center))]])
+
+
 @cache
 def lopsided():
     """A Wannier model with positions and spin, three sites, and no symmetry at all."""

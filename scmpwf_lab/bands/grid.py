@@ -49,7 +49,7 @@ def band_grid(model: Model, mesh: MeshShape) -> Array:
 
 
 def band_sums(crystal: Crystal, grid: Array, levels: Array, values: Array | None = None) -> Array:
-    """`tetrahedron_sums` of each band, with values (band, *mesh, v); shape (band, levels, 2 + v)."""
+    """`tetrahedron_sums` of each band, for values (band, *mesh, v): (band, levels, 2 + v)."""
     values = np.zeros((*grid.shape, 0)) if values is None else values
     corners = _tetrahedra(reciprocal_vectors(crystal) / np.array(grid.shape[1:])[:, None])
     sums = np.zeros((len(grid), len(levels), 2 + values.shape[-1]))

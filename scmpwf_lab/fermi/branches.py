@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from ..kernels.arrays import Array
 
 #: How far ln F may be from its extrapolation: a floor, and more for each radian of a step.
-_FLOOR, _PER_RADIAN = 0.02, 3.0
+_FLOOR, _PER_RADIAN = 0.02, 6.0
 _NO_MATCH = 1e3
 
 
@@ -26,7 +26,7 @@ def branch_numbers(
         step = angle - angles[old[0]] if len(old) else 0.0
         misses = np.abs(logs[new] - (logs[old] + slopes[old] * step)[:, None])
         misses /= _FLOOR + (_PER_RADIAN + np.abs(slopes[old])[:, None]) * abs(step)
-        places = np.reshape([apart(a, b, step) for a in old for b in new], misses.shape)
+        places = np.reshape([apart(int(a), int(b), step) for a in old for b in new], misses.shape)
         costs = np.where((misses < 1) & (places < 1), misses + places, _NO_MATCH)
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
             if costs[row, column] < _NO_MATCH:

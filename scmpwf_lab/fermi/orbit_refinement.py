@@ -11,6 +11,7 @@ from .orbit_search import Contour
 
 _TURN, _FEWEST_POINTS = 0.1, 48  # radians between points
 _SETTLED = 2e-3  # a last correction over the orbit's radius; its error is the square of that
+_STEPS = 8
 _PROBE = 0.02  # the step in height for the curvature, over the radius
 
 
@@ -41,8 +42,9 @@ class Refiner:
             _resampled(rough, 2 * spacing), rough.height, band, axes, radius
         )
         for _ in range(4):
+            # One step is enough for these, since what it leaves is the same on both sides.
             lower, upper = (
-                self._moved(contour, rise, band, axes, radius)[0] for rise in (-step, step)
+                self._moved(contour, rise, band, axes, radius, 1)[0] for rise in (-step, step)
             )
             curvature = (upper.by_height - lower.by_height) / (2 * step)
             rise = -contour.by_height / curvature if abs(curvature) > 1e-6 else 0.0
@@ -63,17 +65,29 @@ class Refiner:
         return Orbit(area, float(by_energy), curvature, contour.center, points, settled)
 
     def _moved(
-        self, contour: Contour, rise: float, band: int, axes: Array, radius: float
+        self,
+        contour: Contour,
+        rise: float,
+        band: int,
+        axes: Array,
+        radius: float,
+        steps: int = _STEPS,
     ) -> tuple[Contour, bool]:
         path = contour.path
         shifts = -rise * path[:, 4:] * path[:, 2:4] / (path[:, 2:4] ** 2).sum(axis=1, keepdims=True)
-        return self._on_band(path[:, :2] + shifts, contour.height + rise, band, axes, radius)
+        return self._on_band(path[:, :2] + shifts, contour.height + rise, band, axes, radius, steps)
 
     def _on_band(
-        self, places: Array, height: float, band: int, axes: Array, radius: float
+        self,
+        places: Array,
+        height: float,
+        band: int,
+        axes: Array,
+        radius: float,
+        steps: int = _STEPS,
     ) -> tuple[Contour, bool]:
         """Newton steps within the plane."""
-        for _ in range(8):
+        for _ in range(steps):
             k = np.column_stack([places, np.full(len(places), height)]) @ axes @ self._to_reduced
             bands = self._interpolator.at(k)
             slopes = bands.over_levels(bands.slopes)[:, band] @ axes.T

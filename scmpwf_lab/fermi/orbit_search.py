@@ -13,7 +13,7 @@ from scipy.ndimage import spline_filter
 from ..core.crystal import Crystal
 from ..core.zone import into_zone, short_vectors, zone_faces
 from ..kernels.arrays import Array
-from ..kernels.contours import CLOSED, OPEN, contour_integrals, near_path, seeds_at, trace
+from ..kernels.contours import CLOSED, LOST, OPEN, contour_integrals, near_path, seeds_at, trace
 from .triangles import in_cell, in_zone
 
 _LONGEST = 40  # of an orbit, in radii of the zone; a longer one counts as open.
@@ -69,8 +69,8 @@ class SheetSpline:
         self.spacing = float(
             np.linalg.norm(crystal.reciprocal / self._shape[:, None], axis=1).min()
         )
-        radius = np.linalg.norm(np.concatenate(zone_faces(crystal)), axis=1).max()
-        self._buffer = np.empty((int(_LONGEST * radius / self.spacing) + 500, 5))
+        self._radius = float(np.linalg.norm(np.concatenate(zone_faces(crystal)), axis=1).max())
+        self._buffer = np.empty((int(_LONGEST * self._radius / self.spacing) + 500, 5))
         self._centers = (
             into_zone(crystal, short_vectors(crystal.reciprocal) / 2) @ crystal.reciprocal
         )
@@ -88,26 +88,42 @@ class SheetSpline:
         slices += [(h - step / 41, step / 20) for h in middles]
         found, any_open = [], False
         for height, rise in slices:
-            for contour in self._contours(edges, height):
+            for contour in self._contours(edges, height, any_open):
                 any_open |= contour is None
                 if contour is not None and (extremum := self._extremum(contour, rise)) is not None:
                     found.append(extremum)
         return found, any_open
 
-    def _contours(self, edges: Array, height: float) -> Iterator[Contour | None]:
-        """All that pass through the first zone at a height; None for an open one."""
+    def _contours(self, edges: Array, height: float, fenced: bool) -> Iterator[Contour | None]:
+        """The closed ones that pass the zone, and None for an open one."""
         seeds = seeds_at(self._spline, self._frame, edges, height)
         while len(seeds):
             first = seeds[np.abs(seeds[:, 2:]).sum(axis=1).argmax()].copy()
-            outcome, path = self._trace(np.r_[first[:2], height])
+            outcome, path = (self._fenced if fenced else self._trace)(np.r_[first[:2], height])
             seeds = seeds[~near_path(seeds, np.vstack([path[:, :4], first]), self.spacing)]
             seeds = seeds[(seeds[:, :2] != first[:2]).any(axis=1)]
             if outcome in (CLOSED, OPEN):
                 yield Contour.along(height, path) if outcome == CLOSED else None
 
-    def _trace(self, start: Array) -> tuple[int, Array]:
-        outcome, count = trace(self._spline, self._frame, start, self.spacing, self._buffer)
-        return outcome, self._buffer[:count].copy()
+    def _trace(
+        self, start: Array, fence: float = np.inf, sense: int = 1, share: int = 1
+    ) -> tuple[int, Array]:
+        out = self._buffer[: len(self._buffer) // share]
+        outcome, count = trace(self._spline, self._frame, start, sense * self.spacing, fence, out)
+        return outcome, out[:count].copy()
+
+    def _fenced(self, start: Array) -> tuple[int, Array]:
+        """Like `_trace`, but soon done with an open orbit, one end of which passes the fence.
+
+        Each closed orbit has a copy that does not: the one whose outermost point is in the zone.
+        """
+        outcome, ahead = self._trace(start, self._radius, share=6)
+        if outcome == CLOSED:
+            return outcome, ahead
+        last, behind = self._trace(start, self._radius, -1, 1 if outcome == OPEN else 6)
+        return (
+            (CLOSED, behind[::-1].copy()) if last == CLOSED else (LOST, np.vstack([ahead, behind]))
+        )
 
     def _continued(self, contour: Contour, height: float) -> Contour | None:
         """The same orbit at another height, reached from where the sheet is steepest."""

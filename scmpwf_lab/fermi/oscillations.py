@@ -26,6 +26,7 @@ from .sheets import Channel, channels_of, crossing
 _PATH_POINTS = 120
 _SAME_AREA = 0.01  # on the spline, which has the symmetry only as well as it has the band
 _SAME_ORBIT = 2e-4  # on the model
+_CURVATURE_NOISE = 0.01
 _CYLINDER = 1e-5  # a curvature factor below which all heights are alike
 
 
@@ -75,9 +76,9 @@ def quantum_oscillations(
     -------
     Over orbit: `frequency` in T; cyclotron `mass` in electron masses; `curvature`, the second
     derivative of the area along the field; `character`, "electron" or "hole"; `band`, `channel` and
-    `degeneracy` as for `fermi_surface`; the number of `copies` that were merged; `center` and `path`
-    in 1/angstrom; and the sweep's `angle` and `branch`. Over direction: `angles`, `field`, and
-    whether there are `open_orbits`.
+    `degeneracy` as for `fermi_surface`; the number of `copies` that were merged; whether it
+    `converged`; `center` and `path` in 1/angstrom; and the sweep's `angle` and `branch`.
+    Over direction: `angles`, `field`, and whether there are `open_orbits`.
     """
     check_model(model)
     energy = float(real_array(energy, (), "energy"))
@@ -95,7 +96,7 @@ def quantum_oscillations(
                 found += _refined(sheet, contours, axes, n)
     if rough := sum(not item.orbit.settled for item in found):
         warn(
-            f"{rough} of {len(found)} orbits did not settle on the model, and have `converged` false. "
+            f"{rough} of {len(found)} orbits did not settle on the model; see `converged`. "
             "They pass where bands touch, or the mesh is too coarse for them.",
             ConvergenceWarning,
         )
@@ -169,7 +170,7 @@ def _merge(found: list[_Found], new: _Found, turns: Array, near: float) -> None:
         )
         if (np.abs(ratios - 1) < _SAME_ORBIT * np.array([1, 50])).all() and (
             abs(new.orbit.curvature - old.orbit.curvature)
-            <= 0.05 * abs(old.orbit.curvature) + _CYLINDER
+            <= 0.05 * abs(old.orbit.curvature) + _CURVATURE_NOISE
         ):
             apart = _separations(
                 new.sheet.channel.model, new.orbit.center, turns @ old.orbit.center
@@ -187,11 +188,11 @@ def _report(found: list[_Found], degrees: Array, fields: Array, is_open: Array) 
         a, b = found[old], found[new]
         if a.sheet is not b.sheet or a.orbit.area * b.orbit.area < 0:
             return np.inf
-        model, size = a.sheet.channel.model, np.sqrt(abs(a.orbit.area))
+        model, size = a.sheet.channel.model, np.sqrt(abs(a.orbit.area) / np.pi)
         distance = _separations(
             model, b.orbit.center, model.symmetry.k_rotations @ a.orbit.center
         ).min()
-        return distance / (0.1 * size + 3 * abs(step) * (size + np.linalg.norm(a.orbit.center)))
+        return distance / (0.1 * size + 2 * abs(step) * (size + np.linalg.norm(a.orbit.center)))
 
     orbits, angles = [item.orbit for item in found], degrees[[item.direction for item in found]]
     frequencies = TESLA_PER_AREA * np.abs([orbit.area for orbit in orbits])

@@ -21,7 +21,8 @@ def write_bxsf(surface: xr.Dataset, path: Path) -> None:
     ]
     _write(
         path,
-        f"BEGIN_INFO\n# scmpwf_lab {VERSION}\nFermi Energy: {surface.attrs['energy']:.8f}\nEND_INFO\n"
+        f"BEGIN_INFO\n# scmpwf_lab {VERSION}\n"
+        f"Fermi Energy: {surface.attrs['energy']:.8f}\nEND_INFO\n"
         f"BEGIN_BLOCK_BANDGRID_3D\nfermi_surface\nBEGIN_BANDGRID_3D_bands\n{len(energies)}\n"
         f"{' '.join(map(str, energies.shape[1:]))}\n0.0 0.0 0.0\n{_rows(basis)}{''.join(bands)}"
         "END_BANDGRID_3D\nEND_BLOCK_BANDGRID_3D\n",
@@ -29,7 +30,7 @@ def write_bxsf(surface: xr.Dataset, path: Path) -> None:
 
 
 def write_frmsf(surface: xr.Dataset, path: Path) -> None:
-    """Energies from the surface's own, and as the colour the speed, from differences on the mesh."""
+    """Energies count from the surface's. The colour is the speed, from differences on the mesh."""
     energies, basis = _grid(surface)
     steps = [
         (np.roll(energies, -1, n) - np.roll(energies, 1, n)) * energies.shape[n] / 2

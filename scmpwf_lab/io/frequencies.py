@@ -50,7 +50,7 @@ def read_frequencies(
     if len(angles) > 1:
         listed = " and ".join(repr(names[n]) for n in angles)
         raise FileError(f"{path} has several columns of angles, {listed}; keep one.")
-    angle = (angles or [n for n in used if not _is_frequency(names[n])] or [None])[0]
+    angle = next(iter(angles or [n for n in used if not _is_frequency(names[n])]), None)
     others = [n for n in used if n != angle]
     columns = [n for n in others if _is_frequency(names[n])] or others
     if angle is None or not columns:

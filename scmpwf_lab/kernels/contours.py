@@ -7,7 +7,9 @@ from .arrays import Array
 
 CLOSED, OPEN, LOST = range(3)
 _MOST_TURN = 0.12  # radians in a step
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled = njit(
+    cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy"
+)
 
 
 @compiled
@@ -62,11 +64,15 @@ def _settled(
 
 
 @compiled
-def trace(spline: Array, frame: Array, start: Array, step: float, out: Array) -> tuple[int, int]:
+def trace(
+    spline: Array, frame: Array, start: Array, step: float, fence: float, out: Array
+) -> tuple[int, int]:
     """Walk from near (u, v, h) with the lower values to the left; returns the outcome and length.
 
-    Rows of `out` get u, v and the gradient. A contour that does not close within them is open.
+    Rows of `out` get u, v and the gradient. A contour that does not close within them is open. A
+    negative `step` walks the other way, and a contour is lost beyond the line at -`fence`.
     """
+    sense, step = np.sign(step), abs(step)
     h, size = start[2], step / 8
     found, u, v, du, dv, dh = _settled(spline, frame, start[0], start[1], h, step)
     if not found:
@@ -74,7 +80,9 @@ def trace(spline: Array, frame: Array, start: Array, step: float, out: Array) ->
     for count in range(len(out)):
         out[count, 0], out[count, 1], out[count, 2], out[count, 3], out[count, 4] = u, v, du, dv, dh
         slope = np.sqrt(du * du + dv * dv)
-        x, y = -dv / slope, du / slope
+        x, y = -sense * dv / slope, sense * du / slope
+        if 0.83 * u + 0.55 * v < -fence:  # A direction that no symmetry singles out.
+            return LOST, count + 1
         while True:
             found, u1, v1, du1, dv1, dh1 = _settled(
                 spline, frame, u + size * x, v + size * y, h, size

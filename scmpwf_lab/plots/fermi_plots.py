@@ -121,7 +121,7 @@ def fermi_surface(surface: xr.Dataset, color: str = "band", *, ax: Axes | None =
 
 
 def fermi_cut(cut: xr.Dataset, color: str = "band", *, ax: Axes | None = None) -> Axes:
-    """A result of `fermi_cut`, coloured as in `fermi_surface`. Arrows are its spins in the plane."""
+    """A result of `fermi_cut`, coloured as in `fermi_surface`. Arrows are the in-plane spins."""
     if "line" not in getattr(cut, "data_vars", ()):
         raise InputError("This figure draws the result of fermi_cut.")
     shading, axes = coloring(cut, color), axes_or_new(ax, (5.6, 4.6))

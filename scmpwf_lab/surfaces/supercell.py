@@ -86,7 +86,7 @@ def supercell(model: Model, matrix: ArrayLike) -> Model:
 
 
 def home_cells(model: Model) -> Array:
-    """For each orbital, the cell of that image of its atom which it sits on; zero if it has none."""
+    """For each orbital, the cell of the image of its atom that it sits on; zero without one."""
     crystal = model.crystal
     atoms = [
         c if o.site is None else crystal.positions[o.site]

@@ -162,16 +162,14 @@ class FermiPanel(Explorer):
         self.scene.put(
             "sheets", [Solid(surface["k_cartesian"].values, faces, normals, shading.colors)]
         )
-        legend = shading.legend
+        legend = shading.legend | AXIS_COLORS
         if shading.scale is not None:
             ends = np.linspace(*shading.scale.get_clim(), 3)
             legend = {
                 f"{x:.3g}": to_hex(c)
                 for x, c in zip(ends, shading.scale.to_rgba(ends), strict=True)
             }
-        self.scene.explain(
-            legend | AXIS_COLORS, shading.label or ("" if names else "No band crosses.")
-        )
+        self.scene.explain(legend, shading.label or ("" if names else "No band crosses."))
 
     def _draw_plane(self, model: Model, cut: xr.Dataset) -> None:
         frame, (low, high) = np.reshape(cut.attrs["axes"], (2, 3)), cut.attrs["limits"][:2]
@@ -189,7 +187,9 @@ class FermiPanel(Explorer):
             typed.numbers(box.value, box.description) for box in (self.field, self.towards)
         )
         step = positive_number(typed.number(self.step.value, "The step") or 0, "The step")
-        sweep = {"towards": towards, "angles": np.arange(0, 90 + 1e-6, step)} if towards else {}
+        sweep: dict[str, Any] = (
+            {"towards": towards, "angles": np.arange(0, 90 + 1e-6, step)} if towards else {}
+        )
 
         def compute() -> None:
             self.orbits, self._chosen = None, -1  # The old ones belong to another surface.

@@ -4,7 +4,7 @@ from ase import Atoms
 from numpy.testing import assert_allclose, assert_array_equal
 
 from recipes.compact import compact
-from recipes.gpaw_run import add_density
+from recipes.gpaw_run import density_adder
 from scmpwf_lab.core.errors import InputError, ScmpwfWarning
 from scmpwf_lab.core.matrices import opposite_cells
 from scmpwf_lab.core.two_center import two_center_integrals
@@ -344,7 +344,7 @@ def test_the_recipes_density_equals_gpaws(crystal):
     states = list(crystal.dft.ibzwfs)[-1]
     expected, found = np.zeros((2, *crystal.get_number_of_grid_points()))
     states.basis.construct_density(states.calculate_density_matrix(), expected, states.q)
-    add_density(states.basis, states.calculate_density_matrix(), found, states.q)
+    density_adder()(states.basis, states.calculate_density_matrix(), found, states.q)
     assert expected.max() > 1e-3
     assert_allclose(found, expected, atol=1e-14)
 

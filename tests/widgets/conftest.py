@@ -30,3 +30,18 @@ def page():
         page = new_page(driver)
         yield page
         page.context.browser.close()
+
+
+@pytest.fixture
+def made():
+    """Makes panels that have caught up, and closes them afterwards."""
+    panels = []
+
+    def make(kind, model):
+        panels.append(kind(model))
+        panels[-1].wait()
+        return panels[-1]
+
+    yield make
+    for panel in panels:
+        panel.close()

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -88,7 +89,7 @@ def run_notebook(page, url, folder=None, code=None):
 
 
 def open_tab(page, name):
-    page.locator(".scmpwf .lm-TabBar-tab", has_text=name).first.click()
+    page.locator(".scmpwf .lm-TabBar-tab", has_text=re.compile(f"^{name}")).first.click()
 
 
 def click(page, name):

@@ -144,6 +144,28 @@ def test_the_arc_explorer(page, lab_url, tmp_path, expect):
     assert_fits(page)
 
 
+def test_the_fermi_panel(page, lab_url, tmp_path, expect):
+    code = (
+        "import scmpwf_lab as sl\n"
+        "setup = sl.Setup('Cu:4s,4p,3d', window=sl.Window(-10, 2, upper=20))\n"
+        "sl.Lab(sl.examples.load('Cu'), setup)"
+    )
+    run_notebook(page, lab_url, tmp_path, code)
+    open_tab(page, "Fermi surface")
+    pixels_of(view_3d(page), COLORS[0], 5000)
+    page.get_by_label("Colour").locator("visible=true").select_option("velocity")
+    (tmp_path / "measured.csv").write_text("Winkel;F (kT)\n0;59,98\n54,7;58,1\n54,7;2,17\n")
+    with page.expect_file_chooser() as dialog:
+        page.get_by_role("button", name="Measured CSV").click()
+    dialog.value.set_files(tmp_path / "measured.csv")
+    canvas = shown(page, ".jupyter-matplotlib-canvas-div")
+    y, x = np.nonzero(pixels_of(canvas, COLORS[0], 300))
+    canvas.click(position={"x": float(x[-1]), "y": float(y[-1])})
+    expect(page.get_by_text("electron orbit of band 5")).to_contain_text("degrees: 22")
+    pixels_of(view_3d(page), COLORS[3], 20)
+    assert_fits(page, "fermi")
+
+
 @pytest.mark.skipif(not os.environ.get("SCREENSHOTS"), reason="only renews the manual's pictures")
 def test_pictures_of_tantalum_arsenide(page, lab_url, tmp_path):
     code = (
@@ -157,7 +179,7 @@ def test_pictures_of_tantalum_arsenide(page, lab_url, tmp_path):
     assert_fits(page, "weyl")
     open_tab(page, "Surface")
     value_of(page, "Points").wait_for()
-    page.get_by_label("Side").select_option("bottom")
+    page.get_by_label("Side", exact=True).select_option("bottom")
     for y in (170, 250):
         shown(page, ".jupyter-matplotlib-canvas-div").click(position={"x": 385, "y": y})
     page.get_by_text("87 x 87").wait_for()

@@ -7,20 +7,6 @@ import scmpwf_lab as sl
 from tests.toys import graphene
 
 
-@pytest.fixture
-def made():
-    panels = []
-
-    def make(kind, model):
-        panels.append(kind(model))
-        panels[-1].wait()
-        return panels[-1]
-
-    yield make
-    for panel in panels:
-        panel.close()
-
-
 def click_map(explorer, u, v):
     x, y = explorer.map.figure.axes[0].transData.transform((u, v))
     MouseEvent("button_press_event", explorer.map, x, y, 1)._process()
