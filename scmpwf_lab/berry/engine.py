@@ -154,7 +154,9 @@ def integrate(
         with Runner(integrand, workers, executor) as runner:
             sums = ZoneSum(crystal, group, integrand, runner, log)
             if adaptive:
-                steps, history = _converge(sums, symmetrized, shape, tolerance, max_points)
+                steps, history = _converge(
+                    sums, symmetrized, shape, crystal.periodic, tolerance, max_points
+                )
             else:
                 part = sums.over(shape)
                 steps, history = [symmetrized(part.total)], {"points": part.count}
@@ -166,15 +168,22 @@ def integrate(
 
 
 def estimated_error(steps: Array) -> Array:
-    """The last change, or half the one before, since one alone can be small by chance."""
+    """The last change, half the one before, or all that are to come, whichever is largest.
+
+    One change alone can be small by chance. Those to come are taken to fall as the last did, and
+    at least as the mesh's spacing does.
+    """
     changes = np.abs(np.diff(steps[-3:], axis=0))
-    return np.maximum(changes[-1], changes[0] / 2)
+    before, last = changes[0], changes[-1]
+    ratio = last / np.maximum(before, _GROWTH * last + 1e-300)
+    return np.max([last, before / 2, last * ratio / (1 - ratio)], axis=0)
 
 
 def _converge(
     sums: ZoneSum,
     symmetrized: Callable[[Array], Array],
     mesh: MeshShape,
+    periodic: Sequence[bool],
     tolerance: float,
     max_points: float,
 ) -> tuple[list[Array], dict[str, Any]]:
@@ -194,7 +203,9 @@ def _converge(
             converged = error <= tolerance * scale
             if converged or sum(counts) + _GROWTH**3 * part.count > max_points:
                 break
-        a, b, c = (ceil(_GROWTH * n) if n > 1 else 1 for n in mesh)
+        a, b, c = (
+            ceil(_GROWTH * n) if grows else 1 for n, grows in zip(mesh, periodic, strict=True)
+        )
         mesh = (a, b, c)
     if not converged:
         warn(

@@ -1,12 +1,12 @@
 """Berry connection, curvature and quantum metric at chosen k."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ..core.band_matrices import BandMatrices, Need
-from ..core.checks import count_of, real_array
+from ..core.checks import check_type, count_of, real_array
 from ..core.errors import InputError, choices_hint
 from ..core.k_samples import KPoints, KSample
 from ..core.model import Gauge, Model
@@ -48,6 +48,7 @@ def berry_curvature(
     ('k', 'axis')
     """
     position, sample = position_used(model, position), KSample.of(model.crystal, k)
+    check_type(terms, Iterable, "terms", "a name or a list of names")
     names = [terms] if isinstance(terms, str) else list(terms)
     if not names or (unknown := [name for name in names if name not in TERMS]):
         word = str(unknown[0]) if names else ""

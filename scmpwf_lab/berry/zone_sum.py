@@ -1,8 +1,11 @@
 """The sum over one mesh, and over finer ones around the integrand's spikes.
 
-To refine a point, its weight is handed on to the nearest points of the mesh that is twice as
-fine. If all points did so, that mesh would come out exactly, so any partial refinement is a
+To refine a point, its weight is handed on to the points around it on the mesh that is twice
+as fine. If all points did so, that mesh would come out exactly, so any partial refinement is a
 consistent rule. Unlike cutting up cells, this also keeps the symmetry of any lattice.
+
+A spike's neighbours are refined with it. Alone it would give weight to their side and get none
+back, which always makes a peak count for too little.
 """
 
 from collections.abc import Callable, Sequence
@@ -55,22 +58,23 @@ class ZoneSum:
         # Whole planes, or else whole lines, share the most of their Fourier sums.
         unit = next(n for n in (mesh[1] * mesh[2], mesh[2], 1) if n <= 2 * step)
         total = self._round(int(shape.prod()), unit * max(1, step // unit), whole, label)
-        spikes = total.spikes
-        weights = representatives(spikes, shape, actions)[1] / shape.prod()
+        chosen = self._with_neighbors(total.spikes, shape, actions)
+        weights = representatives(chosen, shape, actions)[1] / shape.prod()
         for depth in range(1, _DEEPEST + 1):
-            if not len(spikes) or 2 * shape.max() > _MOST_DIVISIONS:
+            if not len(chosen) or 2 * shape.max() > _MOST_DIVISIONS:
                 break
-            points, leaves = self._refined(spikes, weights, shape, actions)
+            points, leaves = self._refined(chosen, weights, shape, actions)
             shape = shape * np.where(self._crystal.periodic, 2, 1)
 
             def some(part: slice, points: Points = points, shape: Array = shape) -> Task:
-                chosen = Points(points.indices[part], points.weights[part], points.spans[part])
-                return Task(shape, actions, chosen, threshold)
+                own = Points(points.indices[part], points.weights[part], points.spans[part])
+                return Task(shape, actions, own, threshold)
 
             count = len(points.indices)
             finer = self._round(count, self._step(count), some, f"{label}, refinement {depth}")
             total = Partial(total.total + finer.total, total.size, total.count + finer.count)
-            spikes, weights = finer.spikes, leaves[np.searchsorted(points.indices, finer.spikes)]
+            again = np.isin(points.indices, self._with_neighbors(finer.spikes, shape, actions))
+            chosen, weights = points.indices[again], leaves[again]
         return total
 
     def _step(self, count: int) -> int:
@@ -88,21 +92,30 @@ class ZoneSum:
                 self._checkpoint.add(record, part)
         return record.partial
 
+    def _with_neighbors(self, spikes: Array, shape: Array, actions: Array) -> Array:
+        """The irreducible points that are spikes, or next to one."""
+        steps, _ = handing_on(reciprocal_vectors(self._crystal) / shape[:, None])
+        places = np.column_stack(np.unravel_index(spikes, tuple(shape)))
+        around = flat_index((places[:, None] + steps).reshape(-1, 3), tuple(shape))
+        return np.unique(representatives(np.unique(around), shape, actions)[0])
+
     def _refined(
-        self, spikes: Array, weights: Array, shape: Array, actions: Array
+        self, chosen: Array, weights: Array, shape: Array, actions: Array
     ) -> tuple[Points, Array]:
-        """The points that replace some spikes, and the weight that each then has for itself."""
+        """The points that replace some others, and the weight that each then has for itself."""
         factors = np.where(self._crystal.periodic, 2, 1)
         steps, shares = handing_on(reciprocal_vectors(self._crystal) / shape[:, None])
+        # With a negative share three times as far, the weight does not spread to second order.
+        steps, shares = np.vstack([steps, 3 * steps]), np.r_[9 * shares, -shares] / 8
         fine = shape * factors
-        parents = np.column_stack(np.unravel_index(spikes, tuple(shape))) * factors
+        parents = np.column_stack(np.unravel_index(chosen, tuple(shape))) * factors
         children = flat_index((parents[:, None] + steps).reshape(-1, 3), tuple(fine))
         lowest, stars = representatives(children, fine, actions)
         indices, first, merged = np.unique(lowest, return_index=True, return_inverse=True)
         leaves = np.bincount(merged, np.outer(weights, shares).ravel())
-        # The first step is none, so that child is the spike itself, which gives its weight up.
+        # The first step is none, so that child is the point itself, which gives its weight up.
         net = leaves - np.bincount(merged[:: len(steps)], weights, len(indices))
-        return Points(indices, net, leaves / stars[first]), leaves
+        return Points(indices, net, np.abs(leaves) / stars[first]), leaves
 
 
 def handing_on(basis: Array) -> tuple[Array, Array]:

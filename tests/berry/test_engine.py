@@ -15,8 +15,10 @@ from numpy.testing import assert_allclose
 import scmpwf_lab as sl
 from scmpwf_lab.berry import formulas, zone_sum
 from scmpwf_lab.berry.checkpoint import Checkpoint
+from scmpwf_lab.berry.engine import estimated_error
 from scmpwf_lab.berry.integrand import Integrand
 from scmpwf_lab.core.band_matrices import Interpolator
+from scmpwf_lab.core.orbitals import PAULI
 from scmpwf_lab.kernels import eigenbasis
 from scmpwf_lab.kernels.execution import Runner
 from scmpwf_lab.kernels.progress import reporting_to
@@ -107,6 +109,29 @@ def test_the_estimated_error_covers_the_true_one_and_a_miss_is_told():
     assert sl.anomalous_hall(sl.examples.haldane(mass=2), 10, adaptive=True).attrs["converged"]
 
 
+def test_refinement_takes_nothing_from_a_thin_ridge():
+    """The whole of e^2 / h sits on a ring, where two bands all but cross."""
+    (x, y, z), exact = PAULI, 3.874045865e-5
+    hoppings = [("A", "A", cell, (0.01j * s - z) / 2) for cell, s in (((1, 0), x), ((0, 1), y))]
+    model = sl.tight_binding(
+        np.eye(2), [("A", (0, 0), "s")], hoppings, on_site={"A": 1.3 * z}, spin_mode="spinor"
+    )
+    for mesh in (40, 51, 62):
+        sigma = sl.anomalous_hall(model, mesh, 0, adaptive=True, tolerance=0.01).sel(i="x", j="y")
+        assert abs(abs(sigma) - exact) < sigma["error"] < 0.01 * exact
+        assert sigma.attrs["points"] < 2e5
+
+
+def test_the_error_covers_a_drift_that_falls_as_the_spacing():
+    steps = 1 - 1.4 ** -np.arange(3.0, 6)
+    assert estimated_error(steps) == pytest.approx(1 - steps[-1])
+
+
+def test_a_single_division_grows_too():
+    sigma = sl.anomalous_hall(sl.examples.weyl(), (8, 8, 1), adaptive=True, tolerance=0.2)
+    assert sigma.attrs["history_mesh"][2:9:3] == [1, 2, 3]
+
+
 def test_chunks_workers_and_the_solver_change_nothing(monkeypatch):
     run = partial(sl.spin_hall, lopsided(), (12, 12, 10), ENERGIES, [0, 300])
     expected = run(workers=1)
@@ -186,6 +211,7 @@ def test_checkpoint_format_version_1_stays_readable_and_others_are_left_alone(tm
         (lambda m: sl.anomalous_hall(m, 4, executor=2), "Dask client"),
         (lambda m: sl.anomalous_hall(m, 4, workers=0), "positive"),
         (lambda m: sl.berry_dipole(m, 4, 0, 0), "above 0 K"),
+        (lambda m: sl.berry_curvature(m, [0, 0], terms=None), "list of names"),
         (lambda m: sl.spin_hall(m, 4), "no spin operator"),
         (lambda m: sl.add_field(m, (0, 0, 1)), "has none"),
         (lambda m: sl.rotate_magnetization(m, (0, 0, 1)), "no xc_field"),
