@@ -34,14 +34,20 @@ def grid_shape(model: Model, mesh: int | Sequence[int] | None) -> MeshShape:
     return mesh_shape(crystal, mesh)
 
 
+def distinct_points(model: Model, mesh: MeshShape) -> tuple[Array, Array, Array]:
+    """Reduced k and flat index of one point of each star, and the star of each point of a mesh."""
+    indices, actions = mesh_indices(mesh), mesh_actions(model.crystal, model.symmetry, mesh)
+    lowest, _ = representatives(np.arange(len(indices)), np.array(mesh), actions)
+    distinct, back = np.unique(lowest, return_inverse=True)
+    return indices[distinct] / mesh, distinct, back
+
+
 def band_grid(model: Model, mesh: MeshShape) -> Array:
     """Energies (band, *mesh), from the irreducible points. The last mesh is kept with the model."""
 
     def compute() -> Array:
-        indices, actions = mesh_indices(mesh), mesh_actions(model.crystal, model.symmetry, mesh)
-        lowest, _ = representatives(np.arange(len(indices)), np.array(mesh), actions)
-        distinct, back = np.unique(lowest, return_inverse=True)
-        sample = KSample.of(model.crystal, indices[distinct] / mesh)
+        k, _, back = distinct_points(model, mesh)
+        sample = KSample.of(model.crystal, k)
         energies = sample.evaluate(model, set(), lambda bands: bands.energies)
         return frozen(energies.T[:, back].reshape(-1, *mesh))
 

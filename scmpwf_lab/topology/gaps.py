@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter
 
+from ..bands.grid import distinct_points
 from ..core.band_matrices import BandMatrices, Interpolator
-from ..core.kpoints import MeshShape, mesh_indices
+from ..core.kpoints import MeshShape
 from ..core.model import Model
 from ..core.zone import reciprocal_vectors
 from ..kernels.arrays import Array
 from ..kernels.progress import with_progress
-from ..kernels.stars import representatives
-from ..symmetry.mesh import mesh_actions
 
 #: A smaller gap, in eV, counts as closed.
 CLOSED = 1e-4
@@ -54,13 +53,7 @@ class Gap:
 
     def on_mesh(self, mesh: MeshShape) -> tuple[Array, Array, Array]:
         """A mesh's irreducible points, their gaps, and whether each is a local minimum."""
-        indices, actions = (
-            mesh_indices(mesh),
-            mesh_actions(self.model.crystal, self.model.symmetry, mesh),
-        )
-        lowest, _ = representatives(np.arange(len(indices)), np.array(mesh), actions)
-        distinct, back = np.unique(lowest, return_inverse=True)
-        k = indices[distinct] / mesh
+        k, distinct, back = distinct_points(self.model, mesh)
         parts = np.array_split(k, 1 + len(k) // 8192)
         gaps = np.concatenate([self.at(part) for part in with_progress(parts, "Scanning the gap")])
         whole = gaps[back].reshape(mesh)

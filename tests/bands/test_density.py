@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
@@ -43,6 +43,8 @@ def test_the_parts_add_up_and_each_holds_its_orbitals(model):
 
 @given(st.floats(0.05, 3.95))
 def test_the_fermi_level_inverts_the_count(electrons):
+    # At the saddle points some tetrahedra are flat, so the count has a step.
+    assume(abs(abs(electrons - 2) - 0.5) > 0.03)
     level = sl.fermi_level(graphene(), electrons, mesh=30)
     count = sl.density_of_states(graphene(), [level], mesh=30)["electrons"].item()
     assert count == pytest.approx(electrons, abs=1e-6)
