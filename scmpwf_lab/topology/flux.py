@@ -10,7 +10,7 @@ from ..core.model import Model
 from ..kernels.arrays import Array
 from ..kernels.progress import with_progress
 from .gaps import Gap
-from .occupied import States, links, occupied_count, plaquette_fluxes
+from .occupied import States, links, occupied_count, one_point, plaquette_fluxes
 
 _MOST_ON_SPHERE = 20000
 _SUBDIVISIONS, _MOST_CELLS = 4, 400
@@ -26,7 +26,7 @@ def berry_flux(model: Model, k: ArrayLike, radius: float, occupied: int | None =
     gap = Gap(model, occupied_count(model, occupied))
     if model.crystal.dimensions < 3:
         raise InputError("A sphere of k needs three periodic directions.")
-    center, radius = model.crystal.k_points(k)[0], positive_number(radius, "radius")
+    center, radius = one_point(model, k), positive_number(radius, "radius")
     if (charge := sphere_charge(gap, States(model, gap.count), center, radius)) is None:
         raise ClosedGapError("The gap closes on this sphere, or nearly; take another radius.")
     return charge

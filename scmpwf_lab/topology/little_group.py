@@ -9,6 +9,7 @@ from ..core.checks import positive_number
 from ..core.errors import InputError
 from ..core.model import Model, check_model
 from ..kernels.arrays import Array, dagger, polar
+from .occupied import one_point
 
 
 def symmetry_traces(model: Model, k: ArrayLike, *, degeneracy: float = 1e-3) -> xr.Dataset:
@@ -35,15 +36,11 @@ def symmetry_traces(model: Model, k: ArrayLike, *, degeneracy: float = 1e-3) -> 
     array([[-1., -1.,  1.,  1.]])
     """
     check_model(model)
-    points, group = model.crystal.k_points(k), model.symmetry
-    if len(points) != 1:
-        raise InputError("Each k has its own operations; give one point at a time.")
-    kept = np.flatnonzero(leaves_alone(model, points[0]) & ~group.antiunitary)
-    (energies,), (states,) = model.eigenstates(points)
+    point, group = one_point(model, k), model.symmetry
+    kept = np.flatnonzero(leaves_alone(model, point) & ~group.antiunitary)
+    (energies,), (states,) = model.eigenstates(point)
     states = polar(states) if "overlap" in model.matrices else states
-    matrices = np.array(
-        [dagger(states) @ operator_at(model, int(g), points[0]) @ states for g in kept]
-    )
+    matrices = np.array([dagger(states) @ operator_at(model, int(g), point) @ states for g in kept])
     level = np.r_[0, np.cumsum(np.diff(energies) >= positive_number(degeneracy, "degeneracy"))]
     values, traces = np.empty((2, len(kept), model.size), complex)
     for members in (np.flatnonzero(level == n) for n in range(level[-1] + 1)):
@@ -66,7 +63,7 @@ def symmetry_traces(model: Model, k: ArrayLike, *, degeneracy: float = 1e-3) -> 
             "translation": (("operation", "i"), group.translations[kept], {"units": "angstrom"}),
         },
         {"operation": kept, "name": ("operation", [_name(group.rotations[g]) for g in kept])},
-        {"k": points[0].tolist(), "group": group.name},
+        {"k": point.tolist(), "group": group.name},
     )
 
 

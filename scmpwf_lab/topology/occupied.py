@@ -1,6 +1,7 @@
 """The filled bands as a set: how many they are, their states, and the overlaps of those."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.band_matrices import Interpolator
 from ..core.checks import count_of
@@ -22,6 +23,14 @@ def occupied_count(model: Model, occupied: int | None) -> int:
             f"occupied must leave bands below and above the gap, unlike {occupied} of {model.size}."
         )
     return int(occupied)
+
+
+def one_point(model: Model, k: ArrayLike, name: str = "k") -> Array:
+    """A single reduced k, shape (3,)."""
+    points = model.crystal.k_points(k)
+    if len(points) != 1:
+        raise InputError(f"{name} has {len(points)} points; give one point at a time.")
+    return points[0]
 
 
 class States:

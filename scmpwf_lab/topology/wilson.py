@@ -16,7 +16,7 @@ from ..kernels.arrays import Array, dagger
 from ..symmetry.spinors import spinor_rotation
 from .gaps import Gap
 from .little_group import leaves_alone, operator_at
-from .occupied import occupied_count
+from .occupied import occupied_count, one_point
 from .open_gap import minima_in_plane
 from .plane_grid import PlaneGrid
 
@@ -141,16 +141,15 @@ def plane_axes(model: Model, plane: Plane | Array, origin: Point) -> Array:
         raise InputError(
             f"plane needs two periodic directions that differ, not {vectors.tolist()}."
         )
-    return np.vstack([crystal.k_points(origin)[:1], vectors])
+    return np.vstack([one_point(model, origin, "origin"), vectors])
 
 
 def mirror_normals(model: Model) -> dict[int, Array]:
     """The normal of each unitary operation that is a reflection, with or without a glide."""
     group, normals = model.symmetry, {}
     for g, rotation in enumerate(group.rotations):
-        if not group.antiunitary[g] and abs(np.trace(rotation) - 1) < 1e-6 > np.linalg.det(
-            rotation
-        ):
+        reflects = abs(np.trace(rotation) - 1) < 1e-6 and np.linalg.det(rotation) < 0
+        if reflects and not group.antiunitary[g]:
             normal = np.linalg.eigh(rotation + rotation.T)[1][:, 0]
             normals[g] = normal * np.sign(normal[np.abs(normal).round(6).argmax()]) + 0.0
     return normals

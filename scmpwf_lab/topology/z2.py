@@ -67,14 +67,16 @@ def z2(model: Model, occupied: int | None = None, *, method: Method = "auto") ->
         raise InputError("Z2 needs a model with two or three periodic directions.")
     minima = minima_in_zone(gap)
     corners = mesh_indices(mesh_shape(crystal, 2)) / 2
-    _check_time_reversal(gap, corners, float(minima.gaps[0]))
+    can_be_odd = _has_kramers_pairs(gap, corners, minima)
+    if model.spin_mode == "collinear":  # With real hoppings, each spin has its own time reversal.
+        can_be_odd = bool(np.abs(model.matrices["hamiltonian"].imag).max() > 1e-9)
     group = model.symmetry
     inverts = np.flatnonzero(
         (np.trace(group.rotations, axis1=1, axis2=2) < -2.9) & ~group.antiunitary
     )
     if method == "parity" and not len(inverts):
         raise SymmetryError(f"Parities need an inversion, and the group, {group.name}, has none.")
-    if model.spin_mode != "spinor":
+    if not can_be_odd:
         planes, used = np.zeros((3, 2), int), "trivial without spin-orbit coupling"
     elif method != "wilson" and len(inverts):
         planes, used = _from_parities(gap, int(inverts[0]), corners), "parity"
@@ -86,20 +88,44 @@ def z2(model: Model, occupied: int | None = None, *, method: Method = "auto") ->
     return Z2(indices, float(minima.gaps[0]), tuple(minima.k[0].tolist()), used)
 
 
-def _check_time_reversal(gap: Gap, corners: Array, size: float) -> None:
-    """By the bands, since an imported model has no group. Noise is what is far below the gap."""
+def _has_kramers_pairs(gap: Gap, corners: Array, minima: Minima) -> bool:
+    """Whether time reversal pairs the bands; refuses a model that breaks it.
+
+    The bands tell, since an imported model has no group, and one that is called spinless may have
+    spin among its orbitals. Noise is what is far below the gap.
+    """
     model, group, k = gap.model, gap.model.symmetry, random_k(gap.model.crystal, 4)
+    noise, spinless = min(0.01, minima.gaps[0] / 4), model.spin_mode == "spinless"
     energies = model.energies(np.vstack([k, -k, corners]))
-    broken = np.abs(energies[: len(k)] - energies[len(k) : 2 * len(k)]).max()
-    if model.spin_mode != "spinless":
-        pairs = energies[2 * len(k) :, : model.size // 2 * 2]
-        broken = max(broken, (pairs[:, 1::2] - pairs[:, ::2]).max())
-    reverses = group.antiunitary & (np.trace(group.rotations, axis1=1, axis2=2) > 2.9)
-    if broken > min(0.01, size / 4) or (len(group) > 1 and not reverses.any()):
-        raise SymmetryError(
-            "Z2 needs time reversal, which this model breaks: its Kramers partners are up to "
-            f"{broken:.2g} eV apart. chern_number does not need it."
-        )
+    unequal = np.abs(energies[: len(k)] - energies[len(k) : 2 * len(k)]).max()
+    pairs = energies[2 * len(k) :, : model.size // 2 * 2]
+    split = (pairs[:, 1::2] - pairs[:, ::2]).max()
+    paired = bool(split <= noise)
+    if (broken := unequal if spinless else max(unequal, split)) > noise:
+        raise _no_time_reversal(f"its partners are up to {broken:.2g} eV apart")
+    if not (group.antiunitary & (np.trace(group.rotations, axis1=1, axis2=2) > 2.9)).any():
+        # The group of a spinless model knows only the time reversal that pairs no bands.
+        if len(group) > 1 and not (spinless and paired):
+            raise _no_time_reversal(f"its group, {group.name}, has none")
+        if spinless and any(
+            PlaneGrid(gap, axes, minima).chern_number() for axes in _planes(gap, 0)
+        ):
+            raise _no_time_reversal("its bands have a Chern number")
+    return paired
+
+
+def _no_time_reversal(sign: str) -> SymmetryError:
+    return SymmetryError(
+        f"Z2 needs time reversal, which this model breaks: {sign}. chern_number does not need it."
+    )
+
+
+def _planes(gap: Gap, height: float) -> list[Array]:
+    """Origin and vectors of the plane across each axis at a reduced height, or of a layer's own."""
+    unit, crystal = np.eye(3), gap.model.crystal
+    if crystal.dimensions == 2:
+        return [np.vstack([np.zeros(3), unit[list(crystal.periodic)]])]
+    return [np.roll(unit, -axis, 0) * [[height], [1], [1]] for axis in range(3)]
 
 
 def _from_parities(gap: Gap, g: int, corners: Array) -> Array:
@@ -120,16 +146,10 @@ def _from_parities(gap: Gap, g: int, corners: Array) -> Array:
 
 
 def _from_wilson_loops(gap: Gap, minima: Minima) -> Array:
-    unit = np.eye(3)
-    if gap.model.crystal.dimensions == 2:
-        axes = np.vstack([np.zeros(3), unit[list(gap.model.crystal.periodic)]])
-        return np.array([[_plane_index(gap, axes, minima)]])
+    heights = (0, 0.5)[: gap.model.crystal.dimensions - 1]
     planes = np.array(
-        [
-            [_plane_index(gap, np.roll(unit, -axis, 0) * [[x], [1], [1]], minima) for x in (0, 0.5)]
-            for axis in range(3)
-        ]
-    )
+        [[_plane_index(gap, axes, minima) for axes in _planes(gap, x)] for x in heights]
+    ).T
     if np.ptp(planes.sum(axis=1) % 2):  # Only nodes between the planes can make them disagree.
         raise closed_gap(gap, minima.k[0], minima.gaps[0])
     return planes

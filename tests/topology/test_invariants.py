@@ -143,3 +143,30 @@ def test_the_bismuth_bilayer_and_silicon_from_siesta():
     model = sl.wannierize(bismuth, "Bi:6s,6p", window=sl.Window(-14, 1, upper=3)).model
     assert [sl.z2(model, method=m).indices for m in ("parity", "wilson")] == [(1,), (1,)]
     assert sl.z2(sl.read(shared_data("siesta/Si"))).indices == (0, 0, 0, 0)
+
+
+@pytest.mark.parametrize(("mass", "index"), [(0, 1), (0.1, 1), (1, 0)])
+def test_z2_does_not_depend_on_what_the_spin_is_called(mass, index):
+    model = sl.examples.kane_mele(mass=mass)
+    hidden = model.replace(
+        spin_mode="spinless",
+        orbitals=[sl.Orbital(f"o{n}", n // 2) for n in range(4)],
+        matrices={"hamiltonian": model.matrices["hamiltonian"]},
+    )
+    for other in (model.replace(spin_mode="collinear"), hidden):
+        for each in (other, sl.find_symmetry(other, warn=False)):
+            assert sl.z2(each, 2).indices == (index,)
+
+
+def test_a_chern_insulator_has_no_z2_with_or_without_its_group():
+    for model in (sl.examples.haldane(), sl.examples.haldane().replace(symmetry=None)):
+        with pytest.raises(sl.SymmetryError, match="time reversal"):
+            sl.z2(model, 1)
+
+
+def test_a_second_point_is_not_dropped():
+    model, points = sl.examples.weyl(), [(0, 0, 0.2), (0, 0, -0.2)]
+    with pytest.raises(sl.InputError, match="one point at a time"):
+        sl.berry_flux(model, points, 0.1)
+    with pytest.raises(sl.InputError, match="origin has 2 points"):
+        sl.chern_number(model, origin=points)
