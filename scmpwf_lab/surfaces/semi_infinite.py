@@ -124,6 +124,16 @@ class Surface:
             positive_number(broadening, "broadening"),
             positive_number(depth, "depth"),
         )
+        if np.abs(sample.k.values[..., ~np.array(self._crystal.periodic)]).max() > 1e-9:
+            raise InputError(
+                "k has a component out of the surface. Take its own `path` or `plane`, or "
+                "`project` Cartesian bulk k onto it."
+            )
+        if depth <= self._depths.min():
+            raise InputError(
+                f"No orbital lies within depth={depth:g}; the first is {self._depths.min():.3g} "
+                "layers from the cut."
+            )
         check_flag(spin, "spin")
         check_flag(bulk, "bulk")
         check_runner(workers, executor)
@@ -138,7 +148,7 @@ class Surface:
             broadening,
             bulk,
         )
-        flat = sample.k.values.reshape(-1, 3) * self._crystal.periodic
+        flat = sample.k.values.reshape(-1, 3)
         distinct, back = (
             self._irreducible(flat) if orbitals is None and not spin else (flat, slice(None))
         )

@@ -11,7 +11,7 @@ from ..core.errors import InputError, choices_hint
 from ..core.model import Model, check_model
 from ..core.zone import reciprocal_vectors
 from ..kernels.arrays import Array
-from .supercell import Copies, home_cells
+from .supercell import Copies, anchors_of, home_cells
 
 _SAME_PLANE = 0.05  # angstrom
 _LARGEST_INDEX = 12
@@ -60,11 +60,7 @@ class Stacking:
     @property
     def anchors(self) -> Array:
         """The height that decides whether an orbital is cut off: its atom's, if it has one."""
-        crystal, model = self.model.crystal, self.model
-        own = zip(model.orbitals, model.centers, strict=True)
-        return self.heights(
-            np.array([c if o.site is None else crystal.positions[o.site] for o, c in own])
-        )
+        return self.heights(anchors_of(self.model))
 
     def planes(self) -> dict[str, float]:
         """The height, modulo one, of each atom and each orbital that has none."""

@@ -85,14 +85,17 @@ def supercell(model: Model, matrix: ArrayLike) -> Model:
     )
 
 
+def anchors_of(model: Model) -> Array:
+    """For each orbital its atom's position, or without an atom its own centre."""
+    own, positions = zip(model.orbitals, model.centers, strict=True), model.crystal.positions
+    return np.array([c if o.site is None else positions[o.site] for o, c in own])
+
+
 def home_cells(model: Model) -> Array:
     """For each orbital, the cell of the image of its atom that it sits on; zero without one."""
     crystal = model.crystal
-    atoms = [
-        c if o.site is None else crystal.positions[o.site]
-        for o, c in zip(model.orbitals, model.centers, strict=True)
-    ]
-    return (np.rint(crystal.reduced(model.centers - atoms)) * crystal.periodic).astype(int)
+    offsets = model.centers - anchors_of(model)
+    return (np.rint(crystal.reduced(offsets)) * crystal.periodic).astype(int)
 
 
 def copied(
