@@ -12,12 +12,18 @@ from .orbit_search import Contour
 _TURN, _FEWEST_POINTS = 0.1, 48  # radians between points
 _SETTLED = 2e-3  # a last correction over the orbit's radius; its error is the square of that
 _STEPS = 8
+#: What the curvature factor of a cylinder can come out as.
+CURVATURE_NOISE = 0.01
+_LEVEL = 1e-5  # eV; a band that changes less along some direction makes a straight cylinder.
 _PROBE = 0.02  # the step in height for the curvature, over the radius
 
 
 @dataclass(frozen=True)
 class Orbit:
-    """The extremal `area` (negative for holes), its derivatives, and its points as (u, v, h)."""
+    """The extremal `area` (negative for holes), its derivatives, and its points as (u, v, h).
+
+    On a straight cylinder, whose orbits are one at all heights, `axis` is its Cartesian direction.
+    """
 
     area: float
     by_energy: float
@@ -25,6 +31,7 @@ class Orbit:
     center: Array
     points: Array
     settled: bool
+    axis: Array | None
 
 
 class Refiner:
@@ -62,7 +69,16 @@ class Refiner:
         )
         points = np.column_stack([contour.path[:, :2], np.full(len(contour.path), contour.height)])
         area = contour.area + contour.by_height * rise / 2
-        return Orbit(area, float(by_energy), curvature, contour.center, points, settled)
+        axis = self._axis(points @ axes, band) if abs(curvature) < CURVATURE_NOISE else None
+        return Orbit(area, float(by_energy), curvature, contour.center, points, settled, axis)
+
+    def _axis(self, k: Array, band: int) -> Array | None:
+        """A direction in which the band does not change, from the Cartesian k of an orbit."""
+        here = self._interpolator.at(k @ self._to_reduced)
+        axis = np.linalg.svd(here.over_levels(here.slopes)[:, band], False)[2][2]
+        step = axis @ self._to_reduced
+        there = self._interpolator.at(k @ self._to_reduced + 0.31 * step / np.abs(step).max())
+        return axis if np.abs(there.energies - here.energies)[:, band].max() < _LEVEL else None
 
     def _moved(
         self,

@@ -13,21 +13,19 @@ from ..core.errors import ConvergenceWarning, InputError
 from ..core.model import Model, check_model
 from ..core.notices import warn
 from ..core.units import HBAR_SQUARED_OVER_2M, TESLA_PER_AREA
-from ..core.zone import into_zone
+from ..core.zone import into_zone, short_vectors
 from ..kernels.arrays import Array
 from ..kernels.chunks import serial_blas
 from ..kernels.progress import with_progress
 from ..symmetry.point_groups import frame_around
 from .branches import branch_numbers
-from .orbit_refinement import Orbit, Refiner
+from .orbit_refinement import CURVATURE_NOISE, Orbit, Refiner
 from .orbit_search import Contour, SheetSpline
 from .sheets import Channel, channels_of, crossing
 
 _PATH_POINTS = 120
 _SAME_AREA = 0.01  # on the spline, which has the symmetry only as well as it has the band
 _SAME_ORBIT = 2e-4  # on the model
-_CURVATURE_NOISE = 0.01
-_CYLINDER = 1e-5  # a curvature factor below which all heights are alike
 
 
 @dataclass(frozen=True)
@@ -128,11 +126,15 @@ def _sheets(model: Model, mesh: tuple[int, int, int], energy: float) -> Iterator
             )
 
 
-def _separations(model: Model, k: Array, others: Array) -> Array:
-    """The distances between Cartesian k, up to reciprocal lattice vectors."""
+def _separations(model: Model, k: Array, others: Array, along: Array | None = None) -> Array:
+    """The distances between Cartesian k, up to reciprocal lattice vectors and steps `along`."""
     crystal = model.crystal
     reduced = np.atleast_2d(others - k) @ np.linalg.inv(crystal.reciprocal)
-    return np.linalg.norm(into_zone(crystal, reduced) @ crystal.reciprocal, axis=1)
+    apart = into_zone(crystal, reduced) @ crystal.reciprocal
+    if along is None:
+        return np.linalg.norm(apart, axis=1)
+    images = apart[:, None] + short_vectors(crystal.reciprocal) @ crystal.reciprocal
+    return np.linalg.norm(np.cross(images, along), axis=2).min(axis=1)
 
 
 def _refined(sheet: _Sheet, contours: list[Contour], axes: Array, direction: int) -> list[_Found]:
@@ -147,18 +149,17 @@ def _refined(sheet: _Sheet, contours: list[Contour], axes: Array, direction: int
         first = int(waiting.argmax())
         orbit = sheet.refiner.refined(contours[first], sheet.band, axes, 2 * near)
         alike = np.flatnonzero(waiting & (np.abs(areas / areas[first] - 1) < _SAME_AREA))
-        cylinder, images = abs(orbit.curvature) < _CYLINDER, turns @ centers[first]
-        for image in images:
-            waiting[alike[cylinder | (_separations(model, image, centers[alike]) < near)]] = False
-        distinct = sum(
-            not (_separations(model, x, images[:n]) < near).any() for n, x in enumerate(images)
-        )
+        images, distinct = turns @ centers[first], 0
+        for n, (image, turn) in enumerate(zip(images, turns, strict=True)):
+            turned = None if orbit.axis is None else turn @ orbit.axis
+            waiting[alike[_separations(model, image, centers[alike], turned) < near]] = False
+            distinct += not (_separations(model, image, images[:n], turned) < near).any()
         center = into_zone(
             model.crystal, (orbit.center @ axes @ np.linalg.inv(model.crystal.reciprocal))[None]
         )
         center = center[0] @ model.crystal.reciprocal
         orbit = replace(orbit, center=center, points=(orbit.points - orbit.center) @ axes + center)
-        _merge(found, _Found(sheet, direction, orbit, 1 if cylinder else distinct), turns, near)
+        _merge(found, _Found(sheet, direction, orbit, distinct), turns, near)
     return sorted(found, key=lambda item: abs(item.orbit.area))
 
 
@@ -170,10 +171,10 @@ def _merge(found: list[_Found], new: _Found, turns: Array, near: float) -> None:
         )
         if (np.abs(ratios - 1) < _SAME_ORBIT * np.array([1, 50])).all() and (
             abs(new.orbit.curvature - old.orbit.curvature)
-            <= 0.05 * abs(old.orbit.curvature) + _CURVATURE_NOISE
+            <= 0.05 * abs(old.orbit.curvature) + CURVATURE_NOISE
         ):
             apart = _separations(
-                new.sheet.channel.model, new.orbit.center, turns @ old.orbit.center
+                new.sheet.channel.model, new.orbit.center, turns @ old.orbit.center, new.orbit.axis
             )
             found[n] = replace(old, copies=old.copies + new.copies * bool(apart.min() > near))
             return

@@ -157,3 +157,11 @@ def test_no_surface_has_no_orbits():
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(sl.InputError, match=cause):
         sl.quantum_oscillations(**{"model": ellipsoid()} | options)
+
+
+@pytest.mark.parametrize("field", [(0, 0, 1), (0.5, 0.2, 1)])
+@pytest.mark.parametrize(("splitting", "copies"), [(0, [2]), (0.001, [1, 1])])
+def test_two_straight_cylinders_of_a_band_are_both_counted(field, splitting, copies):
+    model = from_bloch(lambda k: [[splitting * np.cos(k[0]) - np.cos(2 * k[0]) - np.cos(k[1])]])
+    orbits = sl.quantum_oscillations(model, field, -1.4, mesh=(40, 40, 8))
+    assert orbits["copies"].values.tolist() == copies
