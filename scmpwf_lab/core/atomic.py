@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,6 +29,12 @@ def atomic_path(path: Path) -> Iterator[Path]:
         raise FileError(f"Cannot write {path}: {reason}.") from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    """Replace a file by these texts, in UTF-8 and with Unix line ends."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
+        stream.writelines(pieces)
 
 
 def make_folder(folder: Path) -> None:

@@ -15,8 +15,8 @@ from ..kernels.lanes import WIDTH
 from ..kernels.nested_sums import FourierSums, Operator
 from .bloch import not_positive
 from .errors import InputError
-from .matrices import hermitian_part, is_origin
-from .model import Gauge, Model, check_gauge
+from .matrices import hermitian_part
+from .model import Gauge, Model, check_gauge, overlap_matrices
 
 #: "position" brings the diagonal of its curl, and "curl" the whole of that.
 Need: TypeAlias = Literal["velocity", "position", "curl", "spin", "vectors"]
@@ -180,8 +180,7 @@ def _position(model: Model, own: bool, gauge: Gauge) -> Array | None:
     """The Hermitian part of the basis connection (Eq. basiconnectionfromrelativer)."""
     position = model.matrices.get("position") if own else None
     if gauge == "periodic":
-        unit = is_origin(model.cells)[:, None, None] * np.eye(model.size)
-        shift = model.matrices.get("overlap", unit)[:, None] * model.centers.T[:, None, :]
+        shift = overlap_matrices(model)[:, None] * model.centers.T[:, None, :]
         position = shift if position is None else position + shift
     if position is not None and "overlap" in model.matrices:
         return hermitian_part(model.cells, position)

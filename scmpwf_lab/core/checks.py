@@ -1,13 +1,13 @@
 """Turn arguments into arrays, or say what is wrong with them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..kernels.arrays import Array
-from .errors import InputError
+from .errors import InputError, choices_hint
 
 
 def real_array(values: Any, shape: tuple[int | None, ...], name: str) -> Array:
@@ -77,6 +77,12 @@ def check_flag(value: object, name: str) -> None:
     check_type(value, bool | np.bool_, name, "True or False")
 
 
+def check_choice(value: object, choices: Collection[str], name: str) -> None:
+    """Refuse anything but one of some words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. {choices_hint(str(value), choices)}")
+
+
 def check_runner(workers: object, executor: object) -> None:
     """Refuse what is no number of threads, or no executor."""
     if workers is not None and executor is not None:
@@ -92,9 +98,8 @@ def check_runner(workers: object, executor: object) -> None:
 
 def values_of(values: Any, name: str) -> Array:
     """One number, or a list of at least one."""
-    array = real_array(
-        values, () if np.isscalar(values) or np.shape(values) == () else (None,), name
-    )
+    single = np.isscalar(values) or not np.iterable(values)
+    array = real_array(values, () if single else (None,), name)
     if not array.size:
         raise InputError(f"{name} is empty; give at least one.")
     return array

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.arrays import Array, dagger, frozen
-from .errors import InputError, choices_hint
+from .checks import check_choice
+from .errors import InputError
 
 Deferred: TypeAlias = Callable[[], Array]
 
@@ -44,10 +45,7 @@ class Matrices(Mapping[str, Array]):
         for name, entry in (
             matrices._entries if isinstance(matrices, Matrices) else matrices
         ).items():
-            if name not in OPERATOR_SHAPES:
-                raise InputError(
-                    f"Unknown operator {name!r}. {choices_hint(name, OPERATOR_SHAPES)}"
-                )
+            check_choice(name, OPERATOR_SHAPES, "operator")
             self._entries[name] = entry if callable(entry) else self._checked(name, entry)
 
     def __getitem__(self, name: str) -> Array:

@@ -15,10 +15,10 @@ from ..kernels.chunks import chunk_slices
 from ..kernels.fourier import hermitian_sum, lattice_sum
 from ..kernels.progress import with_progress
 from .bloch import BlochProblem, spin_channels
-from .checks import check_type, integer_array, real_array, unit_vector
+from .checks import check_choice, check_type, integer_array, real_array, unit_vector
 from .crystal import Crystal
 from .errors import InputError, choices_hint
-from .matrices import Deferred, Matrices, check_values, opposite_cells
+from .matrices import Deferred, Matrices, check_values, is_origin, opposite_cells
 from .operations import Symmetry
 from .orbitals import SPIN_NAMES, Orbital, RadialFunction
 
@@ -162,6 +162,7 @@ class Model:
         """S(k), shape (nk, n, n); the unit matrix for an orthonormal basis."""
         if "overlap" in self.matrices:
             return self.operator("overlap", k, gauge=gauge)
+        check_gauge(gauge)
         return np.tile(np.eye(self.size, dtype=complex), (len(self.crystal.k_points(k)), 1, 1))
 
     def operator(self, name: str, k: ArrayLike, *, gauge: Gauge = "relative") -> Array:
@@ -240,13 +241,19 @@ class Model:
 
 def check_gauge(gauge: object) -> None:
     """Refuse an unknown gauge."""
-    if gauge not in get_args(Gauge):
-        raise InputError(f"Unknown gauge {gauge!r}. {choices_hint(str(gauge), get_args(Gauge))}")
+    check_choice(gauge, get_args(Gauge), "gauge")
 
 
 def check_model(model: object) -> None:
     """Refuse anything but a Model."""
     check_type(model, Model, "model", "a Model (a Wannierization has it as .model)")
+
+
+def overlap_matrices(model: Model) -> Array:
+    """S on the model's cells, shape (nR, n, n), also for an orthonormal basis."""
+    if "overlap" in model.matrices:
+        return model.matrices["overlap"]
+    return is_origin(model.cells)[:, None, None] * np.eye(model.size)
 
 
 def orbital_label(orbital: Orbital, crystal: Crystal) -> str:
@@ -259,8 +266,7 @@ def _check_orbitals(
     orbitals: Sequence[Orbital], crystal: Crystal, radial_count: int, spin_mode: str
 ) -> None:
     spins = {"spinless": (0,), "collinear": (1, -1), "spinor": (1, -1, 0)}
-    if spin_mode not in spins:
-        raise InputError(f"Unknown spin_mode {spin_mode!r}. {choices_hint(str(spin_mode), spins)}")
+    check_choice(spin_mode, spins, "spin_mode")
     if not orbitals:
         raise InputError("A model needs at least one orbital.")
     for orbital in orbitals:

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -32,3 +32,9 @@ def collected_warnings() -> Iterator[list[ScmpwfWarning]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+def warn_again(collected: Iterable[ScmpwfWarning]) -> None:
+    """Pass on warnings that were collected."""
+    for warning in collected:
+        warn(str(warning), type(warning))

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..core.atomic import atomic_path
+from ..core.atomic import write_text
 from ..core.errors import InputError
 from ..core.notices import warn
 from ..core.units import BOHR
 from ..kernels.arrays import Array
-from ..wannier.samples import atoms_in_box, real_fields
+from ..wannier.samples import atoms_in_box, phased_fields
 
 _LARGEST_LOSS = 0.05
 
@@ -31,7 +31,7 @@ def write_cube(grid: xr.Dataset, path: Path) -> None:
         for row in BOHR**1.5 * values.reshape(-1, values.shape[2]):
             yield _six_per_line(row)
 
-    _write(path, lines())
+    write_text(path, lines())
 
 
 def write_xsf(grid: xr.Dataset, path: Path) -> None:
@@ -51,7 +51,7 @@ def write_xsf(grid: xr.Dataset, path: Path) -> None:
             yield _six_per_line(row)
         yield "END_DATAGRID_3D\nEND_BLOCK_DATAGRID_3D\n"
 
-    _write(path, lines())
+    write_text(path, lines())
 
 
 def _volume(grid: xr.Dataset) -> tuple[Array, Array, Array]:
@@ -60,7 +60,7 @@ def _volume(grid: xr.Dataset) -> tuple[Array, Array, Array]:
     axes = [grid[axis].values for axis in "xyz"]
     if any(len(x) < 2 or np.ptp(np.diff(x)) > 1e-9 for x in axes):
         raise InputError("A grid file needs at least two evenly spaced points along x, y and z.")
-    values, total = real_fields(grid)["value"], float((abs(grid["value"]) ** 2).sum())
+    values, total = phased_fields(grid)["value"].real, float((abs(grid["value"]) ** 2).sum())
     if (lost := total - (values**2).sum()) > _LARGEST_LOSS * total:
         warn(
             f"These files hold one real field, so {lost / total:.0%} of {grid.attrs['function']} "
@@ -89,8 +89,3 @@ def _six_per_line(row: Array) -> str:
     # Smaller numbers would need three-digit exponents, which Fortran readers choke on.
     numbers = [f" {x:13.6E}" for x in np.where(np.abs(row) < 1e-90, 0, row).tolist()]
     return "".join("".join(numbers[i : i + 6]) + "\n" for i in range(0, len(numbers), 6))
-
-
-def _write(path: Path, lines: Iterator[str]) -> None:
-    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
-        stream.writelines(lines)

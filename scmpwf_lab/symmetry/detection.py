@@ -11,7 +11,13 @@ from ..core.errors import InputError
 from ..core.model import Model, check_model
 from ..core.operations import Symmetry
 from ..kernels.arrays import Array, dagger
-from .geometry import GeometricGroup, geometric_group, images_of_sites, magnetic_group_number
+from .geometry import (
+    GeometricGroup,
+    geometric_group,
+    images_of_sites,
+    magnetic_group_number,
+    site_kinds,
+)
 from .magnetic import exchange_fields, keeps_magnetic_order, spin_candidates
 from .report import band_violations
 from .representations import orbital_representations
@@ -35,10 +41,17 @@ def find_symmetry(model: Model, *, tolerance: float = DFT_TOLERANCE, warn: bool 
     tolerance = positive_number(tolerance, "tolerance")
     if "wannierization" in model.provenance and any(o.harmonics is None for o in model.orbitals):
         return _with_obeyed_operations(model, tolerance)
+    return with_expected_symmetry(model, _FIELD_NOISE, tolerance, warn=warn)
+
+
+def with_expected_symmetry(
+    model: Model, field_noise: float, limit: float, *, warn: bool = False
+) -> Model:
+    """The model with the operations of its atoms and moments that it obeys to `limit` eV."""
     model, geometry = _on_ideal_geometry(model)
-    candidates, site_images = _candidates(model, geometry, _FIELD_NOISE)
+    candidates, site_images = _candidates(model, geometry, field_noise)
     errors = band_violations(model, candidates)
-    keep = _largest_group(candidates, site_images, errors, tolerance)
+    keep = _largest_group(candidates, site_images, errors, limit)
     if warn and len(keep) < len(candidates):
         notices.warn(
             f"The Hamiltonian breaks {len(candidates) - len(keep)} of the {len(candidates)} "
@@ -49,17 +62,10 @@ def find_symmetry(model: Model, *, tolerance: float = DFT_TOLERANCE, warn: bool 
     return _with_group(model, geometry, candidates.subset(keep))
 
 
-def with_expected_symmetry(model: Model, field_noise: float, limit: float) -> Model:
-    """The model with the operations of its atoms and moments that it obeys to `limit` eV."""
-    model, geometry = _on_ideal_geometry(model)
-    candidates, site_images = _candidates(model, geometry, field_noise)
-    errors = band_violations(model, candidates)
-    keep = _largest_group(candidates, site_images, errors, limit)
-    return _with_group(model, geometry, candidates.subset(keep))
-
-
 def _on_ideal_geometry(model: Model) -> tuple[Model, GeometricGroup]:
-    geometry = geometric_group(model.crystal, _site_kinds(model), _field_direction(model))
+    _check_atomic(model)
+    kinds = site_kinds(model.crystal, model.orbitals)
+    geometry = geometric_group(model.crystal, kinds, _field_direction(model))
     centers = geometry.crystal.positions[np.array([orbital.site for orbital in model.orbitals])]
     return model.replace(crystal=geometry.crystal, centers=centers), geometry
 
@@ -89,7 +95,7 @@ def _with_obeyed_operations(model: Model, tolerance: float) -> Model:
     return model.replace(symmetry=replace(own.subset(keep), name=f"subgroup of {own.name}"))
 
 
-def _site_kinds(model: Model) -> Array:
+def _check_atomic(model: Model) -> None:
     positions = model.crystal.positions
     for label, orbital, center in zip(model.labels, model.orbitals, model.centers, strict=True):
         if orbital.site is None or np.abs(center - positions[orbital.site]).max() > 1e-8:
@@ -100,11 +106,6 @@ def _site_kinds(model: Model) -> Array:
     if len(set(model.labels)) < model.size:
         twice = next(label for label in model.labels if model.labels.count(label) > 1)
         raise InputError(f"Two orbitals are both called {twice}.")
-    kinds = [
-        (species, sorted(orbital.name for orbital in model.orbitals if orbital.site == site))
-        for site, species in enumerate(model.crystal.species)
-    ]
-    return np.array([kinds.index(kind) for kind in kinds])
 
 
 def _field_direction(model: Model) -> Array:

@@ -1,6 +1,7 @@
 """The operations that map a crystal's atoms onto themselves."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import spglib
 from ..core.crystal import Crystal
 from ..core.errors import InputError
 from ..core.operations import Symmetry
+from ..core.orbitals import Orbital
 from ..kernels.arrays import Array
 from .point_groups import frame_around, point_group, schoenflies_name
 
@@ -48,6 +50,21 @@ def geometric_group(crystal: Crystal, kinds: Array, hint: Array) -> GeometricGro
             key=lambda group: len(group[0]),
         )
     return _idealize(crystal, rotations, translations + centroid - rotations @ centroid, name)
+
+
+def site_kinds(crystal: Crystal, orbitals: Sequence[Orbital]) -> Array:
+    """A number for each atom, equal for those of one species with the same orbitals."""
+    kinds = [
+        (species, sorted(orbital.name for orbital in orbitals if orbital.site == site))
+        for site, species in enumerate(crystal.species)
+    ]
+    return np.array([kinds.index(kind) for kind in kinds])
+
+
+def sites_at(crystal: Crystal, point: Array) -> list[int]:
+    """The atoms at a point or one of its periodic images."""
+    distances = np.linalg.norm(crystal.wrap(crystal.positions - point), axis=1)
+    return np.flatnonzero(distances < SYMPREC).tolist()
 
 
 def images_of_sites(crystal: Crystal, rotations: Array, translations: Array) -> Array:

@@ -57,3 +57,8 @@ def spherical_spinors(l: int) -> tuple[tuple[tuple[int, int], ...], Array]:
                 clebsch_gordan[l + m, row, column] = sign * size
     matrix = np.tensordot(complex_harmonics(l), clebsch_gordan, 1)
     return tuple(states), frozen(matrix.reshape(len(states), len(states)))
+
+
+def spinor_name(shell: str, j: int, mu: int) -> str:
+    """Such as "3d5/2-1/2", for the state (2j, 2mu) of a shell."""
+    return f"{shell}{j}/2{mu:+d}/2"

@@ -8,7 +8,6 @@ from math import prod
 
 import numpy as np
 import scipy.fft
-from scipy.sparse.csgraph import connected_components
 
 from ..core.crystal import Crystal
 from ..core.kpoints import flat_index
@@ -80,23 +79,3 @@ class BackTransform:
         )
         on_mesh = full.reshape(*self._mesh.shape, -1)
         return scipy.fft.fftn(on_mesh, axes=(0, 1, 2), overwrite_x=True).reshape(shape)
-
-
-def drop_small_blocks(
-    matrices: Array, vectors: WeightedCells, symmetry: Symmetry, threshold: float
-) -> None:
-    """Zero the blocks of (nR, c, n, n) whose norm is below the threshold, in place.
-
-    A block joins the functions of one centre that the group mixes. Its norm is the same for all
-    its images, which that of a single element is not, so the symmetry survives.
-    On-site blocks, which hold the centres and spreads, always stay.
-    """
-    _, mixed = connected_components(symmetry.mixes)
-    _, blocks = np.unique(np.column_stack([vectors.rows, mixed]), axis=0, return_inverse=True)
-    members = np.eye(blocks.max() + 1)[blocks]
-    parts = (matrices.real, matrices.imag)
-    squares = members.T @ np.add(*(np.einsum("rcij,rcij->rij", x, x) for x in parts)) @ members
-    # The margin keeps partners together when a typed value equals the threshold.
-    kept = squares >= threshold**2 * (1 - 1e-9)
-    on_site = (vectors.distances < 1e-7)[:, vectors.rows[:, None], vectors.rows]
-    matrices *= (kept[:, blocks[:, None], blocks] | on_site)[:, None]

@@ -14,7 +14,7 @@ from ..core.operations import Symmetry
 from ..core.orbitals import Orbital
 from ..core.projected_bands import Source
 from ..kernels.arrays import Array, cluster
-from ..symmetry.geometry import SYMPREC, snap_points
+from ..symmetry.geometry import SYMPREC, sites_at, snap_points
 from .projectors import AnyProjector, Contribution, MolecularOrbital, Projector
 from .selection import Selected, select
 
@@ -100,12 +100,6 @@ def expand(model: Source, projectors: Sequence[AnyProjector], symmetry: Symmetry
     return Expansion(orbitals, centers, np.array(entries), offsets, coefficients)
 
 
-def site_at(crystal: Crystal, point: Array) -> int | None:
-    """The atom at a point or one of its periodic images, if there is one."""
-    distances = np.linalg.norm(crystal.wrap(crystal.positions - point), axis=1)
-    return int(distances.argmin()) if distances.min() < SYMPREC else None
-
-
 def _molecular_functions(model: Source, orbital: MolecularOrbital) -> list[_Function]:
     center = np.array(orbital.center)
     parts = [select(model, term) for term in orbital.contributions]
@@ -129,7 +123,7 @@ def _molecular_functions(model: Source, orbital: MolecularOrbital) -> list[_Func
             raise InputError(f"{orbital.name!r} mixes the spin channels of a collinear model.")
         label = Orbital(
             f"{orbital.name}_{members[0].orbital.name}" if several else orbital.name,
-            site_at(model.crystal, center),
+            min(sites_at(model.crystal, center), default=None),
             spin=spins.pop() if len(spins) == 1 else 0,
         )
         terms = [

@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..core.checks import positive_number
-from ..core.errors import InputError, choices_hint
+from ..core.checks import check_choice, check_flag, positive_number
+from ..core.errors import InputError
 from ..core.projected_bands import Source, check_source
 from ..kernels.arrays import Array
 from .projectors import Contribution, MolecularOrbital, Projector, Vector
@@ -40,7 +40,8 @@ def hybrid_orbitals(
     atom's first neighbours if it has that many. Otherwise, in the given or global axes, sp lies
     along x, sp2 in the xy plane starting along x, and sp3 along (1, 1, 1) and its partners.
     """
-    standard = _directions(hybrid)
+    check_choice(hybrid, _DIRECTIONS, "hybrid")
+    standard = _DIRECTIONS[hybrid]
     frame = local_frame(Projector(orbitals, x_axis=x_axis, z_axis=z_axis))
     hybrids = []
     for site, shells in _shells(model, orbitals).items():
@@ -89,7 +90,8 @@ def bond_orbitals(
     >>> len(bond_orbitals(sl.examples.load("MgB2"), "B:2s,2p", hybrid="sp2"))
     3
     """
-    _directions(hybrid)
+    check_choice(hybrid, _DIRECTIONS, "hybrid")
+    check_flag(antibonding, "antibonding")
     if max_length is not None:
         max_length = positive_number(max_length, "max_length")
     own, other = _shells(model, orbitals), _shells(model, partners or orbitals)
@@ -114,12 +116,6 @@ def bond_orbitals(
     return bonds
 
 
-def _directions(hybrid: str) -> Array:
-    if hybrid not in _DIRECTIONS:
-        raise InputError(f"Unknown hybrid {hybrid!r}. {choices_hint(str(hybrid), _DIRECTIONS)}")
-    return _DIRECTIONS[hybrid]
-
-
 def _shells(model: Source, orbitals: str) -> dict[int, Shells]:
     check_source(model)
     sites: dict[int, Shells] = {}
@@ -141,7 +137,7 @@ def _shells(model: Source, orbitals: str) -> dict[int, Shells]:
 def _lobe(
     shells: Shells, direction: Array, hybrid: str, cell: Array, weight: float
 ) -> list[Contribution]:
-    shares = {0: 1, 1: len(_directions(hybrid)) - 1}
+    shares = {0: 1, 1: len(_DIRECTIONS[hybrid]) - 1}
     total = sum(shares[l] for l in shells)
     terms = []
     for l, (shell, sign) in sorted(shells.items()):

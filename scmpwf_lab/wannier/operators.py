@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import cast
 
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
 from ..core.matrices import OPERATOR_SHAPES, Deferred
+from ..core.operations import Symmetry
 from ..core.projected_bands import ProjectedBands
 from ..kernels.arrays import Array
 from ..symmetry.representations import component_rotations
-from .back_transform import drop_small_blocks
+from .cells import WeightedCells
 from .differences import difference_moments
 from .plan import Plan
 from .position import moments
@@ -24,7 +28,7 @@ def to_real_space(plan: Plan, name: str, bloch: Array, threshold: float) -> Arra
     mixing = component_rotations(plan.symmetry, name, plan.source.magnetization_axis)
     array = plan.to_operators.hermitian(bloch, mixing)
     if threshold:
-        drop_small_blocks(array, plan.to_operators.vectors, plan.symmetry, threshold)
+        _drop_small_blocks(array, plan.to_operators.vectors, plan.symmetry, threshold)
     array.flags.writeable = False  # Spares the Model its copy.
     return array.reshape(len(array), *OPERATOR_SHAPES[name], *array.shape[-2:])
 
@@ -60,3 +64,23 @@ def deferred_operators(
     else:
         names = [*_MOMENTS, *(name for name in ("spin", "xc_field") if name in source.matrices)]
     return {name: partial(carry, name) for name in names}
+
+
+def _drop_small_blocks(
+    matrices: Array, vectors: WeightedCells, symmetry: Symmetry, threshold: float
+) -> None:
+    """Zero the blocks of (nR, c, n, n) whose norm is below the threshold, in place.
+
+    A block joins the functions of one centre that the group mixes. Its norm is the same for all
+    its images, which that of a single element is not, so the symmetry survives.
+    On-site blocks, which hold the centres and spreads, always stay.
+    """
+    _, mixed = connected_components(symmetry.mixes)
+    _, blocks = np.unique(np.column_stack([vectors.rows, mixed]), axis=0, return_inverse=True)
+    members = np.eye(blocks.max() + 1)[blocks]
+    parts = (matrices.real, matrices.imag)
+    squares = members.T @ np.add(*(np.einsum("rcij,rcij->rij", x, x) for x in parts)) @ members
+    # The margin keeps partners together when a typed value equals the threshold.
+    kept = squares >= threshold**2 * (1 - 1e-9)
+    on_site = (vectors.distances < 1e-7)[:, vectors.rows[:, None], vectors.rows]
+    matrices *= (kept[:, blocks[:, None], blocks] | on_site)[:, None]

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..core.checks import integer_array, real_array, unit_vector
-from ..core.errors import InputError, choices_hint
+from ..core.checks import check_choice, integer_array, real_array, unit_vector
+from ..core.errors import InputError
 from .window import Window
 
 Vector: TypeAlias = Sequence[float]
@@ -29,10 +29,7 @@ class OrbitalChoice:
     def __post_init__(self) -> None:
         if not isinstance(self.orbitals, str):
             raise InputError(f"Orbitals are named by a string like 'Fe:3d', not {self.orbitals!r}.")
-        if self.basis not in _BASES:
-            raise InputError(
-                f"Unknown basis {self.basis!r}. {choices_hint(str(self.basis), _BASES)}"
-            )
+        check_choice(self.basis, _BASES, "basis")
         directions = {}
         for name in ("x_axis", "z_axis", "spin_axis"):
             if (axis := getattr(self, name)) is not None:

@@ -7,8 +7,15 @@ from typing import Literal, cast
 import numpy as np
 import xarray as xr
 
-from ..core.checks import count_of, energy_range, positive_number, real_array, unit_vector
-from ..core.errors import InputError, choices_hint
+from ..core.checks import (
+    check_choice,
+    check_flag,
+    count_of,
+    energy_range,
+    positive_number,
+    real_array,
+    unit_vector,
+)
 from ..core.kpoints import MeshShape
 from ..core.model import Model
 from ..core.projected_bands import ProjectedBands
@@ -96,6 +103,7 @@ class Wannierization:
         `rms` and `max_error`; `unmatched`, the source bands in the range that the model lacks;
         and each band's `energy` and `error` (NaN outside the range) over k and band.
         """
+        check_flag(interpolated, "interpolated")
         seed = count_of(seed, "seed", or_zero=True)
         samples, states = count_of(samples, "samples"), None
         if not isinstance(self.source, ProjectedBands):
@@ -140,10 +148,7 @@ class Wannierization:
         In a nearly dependent basis, large coefficients cancel each other far from the centre.
         "overlaps" takes |<orbital|function>| instead, which follows the function itself.
         """
-        if measure not in _MEASURES:
-            raise InputError(
-                f"Unknown measure {measure!r}. {choices_hint(str(measure), _MEASURES)}"
-            )
+        check_choice(measure, _MEASURES, "measure")
         sizes = np.abs(self._in_orbitals(measure))
         vectors = self._plan.to_coefficients.vectors
         curves = []

@@ -103,8 +103,3 @@ def phased_fields(sample: xr.Dataset, spin: str | None = None) -> dict[str, Arra
     sample = sample if spin is None else sample.sel(spin=spin)
     phase = np.exp(-0.5j * np.angle((sample["value"].values ** 2).sum()))
     return {str(name): phase * field.values for name, field in sample.items()}
-
-
-def real_fields(sample: xr.Dataset, spin: str | None = None) -> dict[str, Array]:
-    """The real part of `phased_fields`."""
-    return {name: values.real for name, values in phased_fields(sample, spin).items()}

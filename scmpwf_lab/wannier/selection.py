@@ -12,7 +12,7 @@ from ..core.orbitals import SPIN_NAMES, Orbital
 from ..core.projected_bands import Source
 from ..kernels.arrays import Array
 from ..symmetry.point_groups import frame_around
-from ..symmetry.spinors import spherical_spinors, spin_basis, spinor_rotation
+from ..symmetry.spinors import spherical_spinors, spin_basis, spinor_name, spinor_rotation
 from .projectors import OrbitalChoice
 
 _SPINS = {"up": 1, "down": -1, "dn": -1}
@@ -169,7 +169,7 @@ def _spinors(model: Source, shell: list[int], word: str, frame: Array | None) ->
     if frame is not None:
         columns = np.kron(harmonic_rotation(l, frame), spinor_rotation(frame)) @ columns
     orbitals = [
-        Orbital(f"{first.shell}{j}/2{mu:+d}/2", first.site, first.shell) for j, mu in states
+        Orbital(spinor_name(first.shell, j, mu), first.site, first.shell) for j, mu in states
     ]
     wanted = word.lstrip("0123456789")
     selected = [

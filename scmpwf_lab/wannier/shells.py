@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.projected_bands import Source
 from ..kernels.arrays import Array
-from ..symmetry.spinors import spherical_spinors
+from ..symmetry.spinors import spherical_spinors, spinor_name
 
 
 def closed_shells(source: Source) -> Array:
@@ -50,7 +50,7 @@ def shell_members(source: Source, site: int | None, *, spinors: bool) -> dict[st
             names = [orbital.name]
             if spinors and orbital.shell and orbital.l is not None:
                 states, _ = spherical_spinors(orbital.l)
-                names = [f"{orbital.shell}{j}/2{mu:+d}/2" for j, mu in states]
+                names = [spinor_name(orbital.shell, j, mu) for j, mu in states]
             shells.setdefault(orbital.shell or orbital.name, {}).update(dict.fromkeys(names))
     return {shell: list(names) for shell, names in shells.items()}
 

@@ -13,7 +13,7 @@ from ..core.orbitals import Orbital
 from ..core.projected_bands import ProjectedBands
 from ..kernels.arrays import Array, dagger
 from ..symmetry.detection import DFT_TOLERANCE, find_symmetry
-from ..symmetry.geometry import geometric_group
+from ..symmetry.geometry import geometric_group, site_kinds
 from ..symmetry.mesh import keeps_mesh, whole_mesh
 from .back_transform import BackTransform
 from .trial_norms import restoring_factors
@@ -51,12 +51,9 @@ def with_symmetry(bands: ProjectedBands) -> ProjectedBands:
     sites = np.array([orbital.site for orbital in orbitals])
     cells = np.rint(crystal.reduced(bands.centers - crystal.positions[sites]))
     # Only in an exact structure are equivalent R-vectors equally long, and so treated alike.
-    kinds = [
-        (species, sorted(orbital.name for orbital in orbitals if orbital.site == site))
-        for site, species in enumerate(crystal.species)
-    ]
-    numbered = np.array([kinds.index(kind) for kind in kinds])
-    crystal = geometric_group(crystal, numbered, np.array([0.0, 0.0, 1.0])).crystal
+    crystal = geometric_group(
+        crystal, site_kinds(crystal, orbitals), np.array([0.0, 0.0, 1.0])
+    ).crystal
     centers = crystal.positions[sites] + cells @ crystal.lattice
     phases = np.exp(1j * bands.k @ crystal.reciprocal @ centers.T)
     matrices = invariant_matrices(bands, phases)

@@ -12,14 +12,13 @@ from ..core.errors import InputError
 from ..core.kpoints import MeshShape, mesh_shape
 from ..core.matrices import Deferred, Matrices, used_cells
 from ..core.model import Model
-from ..core.notices import warn
 from ..core.operations import Symmetry
 from ..core.projected_bands import ProjectedBands, Source, check_source
 from ..core.version import VERSION
 from ..kernels.arrays import Array
 from ..symmetry.mesh import mesh_for_length
-from ..symmetry.report import band_violations, mesh_violation
 from .automatic import automatic_setup
+from .caveats import approximations, source_symmetry_error
 from .localization import FEWEST_DIVISIONS, warn_of_slow_decay
 from .operators import deferred_operators, to_real_space
 from .plan import Plan
@@ -32,9 +31,6 @@ from .window import ALL_BANDS, Window
 
 #: The default mesh has a supercell this thick, in angstrom: 16^3 for bcc Fe.
 DEFAULT_SUPERCELL = 32.0
-_NOISE = 0.02  # eV
-_RESCALED = 1e-3
-_FADED = 0.01  # A window's weight that is as good as none.
 
 
 def wannierize(
@@ -117,13 +113,13 @@ def wannierize(
         "cutoff": cutoff,
         "threshold": threshold,
         "symmetrized": symmetry,
-        "source_symmetry_error": _source_symmetry_error(plan, hamiltonian) if symmetry else 0.0,
+        "source_symmetry_error": source_symmetry_error(plan, hamiltonian) if symmetry else 0.0,
         "weakest_projection": asdict(weakest),
     }
     provenance = {
         "code": f"scmpwf_lab {VERSION}",
         "wannierization": settings,
-        "approximations": _approximations(plan, windows, energies),
+        "approximations": approximations(plan, windows, energies),
         "source": model.provenance,
     }
     result = _assemble(plan, hamiltonian, windows, threshold, provenance, whole=projectors is None)
@@ -144,33 +140,6 @@ def default_mesh(source: Source) -> MeshShape:
     if isinstance(source, ProjectedBands):
         return source.mesh
     return mesh_for_length(source.crystal, source.symmetry, DEFAULT_SUPERCELL, FEWEST_DIVISIONS)
-
-
-def _source_symmetry_error(plan: Plan, hamiltonian: Array) -> float:
-    """What symmetrising removes; a warning if that is more than a DFT code's usual noise."""
-    source = plan.source
-    if isinstance(source, ProjectedBands):
-        centers = plan.expansion.centers
-        error = mesh_violation(source.crystal, plan.symmetry, plan.mesh, centers, hamiltonian)
-        advice = (
-            "A window that still has weight at the highest band does that, since the rest of a "
-            "multiplet may be missing there: let it fall off sooner, or compute more bands. If "
-            "the cause is physics, pass symmetry=False."
-        )
-    else:
-        error = remember(
-            source, "violation", (), lambda: band_violations(source, source.symmetry).max()
-        )
-        advice = (
-            "If that is physics rather than noise, first use "
-            f"find_symmetry(model, tolerance={_NOISE}), or pass symmetry=False."
-        )
-    if error > _NOISE:
-        warn(
-            f"The source breaks its symmetry by up to {1e3 * error:.0f} meV, which the Wannier "
-            f"model will not. {advice}"
-        )
-    return float(error)
 
 
 def _on_mesh(plan: Plan, windows: list[Window]) -> tuple[Array, Array, Array, WeakestProjection]:
@@ -227,33 +196,3 @@ def _electrons(source: Source, size: int) -> float | None:
         return source.electrons if size == source.band_count else None
     per_band = 2 if source.spin_mode == "spinless" else 1
     return None if source.electrons is None else source.electrons - per_band * (source.size - size)
-
-
-def _approximations(plan: Plan, windows: list[Window], energies: Array) -> list[str]:
-    source = plan.source
-    notes = list(source.provenance.get("approximations", []))
-    if isinstance(source, ProjectedBands):
-        notes += _mesh_approximations(source, plan, windows)
-    else:
-        lacking = {
-            "position": "the source has no position matrix, so its orbitals count as their centres",
-            "second_moment": "spreads leave out the extent of the source's own orbitals",
-        }
-        notes += [note for name, note in lacking.items() if name not in source.matrices]
-    if any(window.cuts_a_band(energies) for window in set(windows)):
-        notes.append("a sharp window edge cuts a band, so the true spreads are infinite")
-    return notes
-
-
-def _mesh_approximations(bands: ProjectedBands, plan: Plan, windows: list[Window]) -> list[str]:
-    notes = ["positions and spreads are finite differences on the mesh"]
-    if bands.overlaps is None:
-        notes = ["there is no position operator, since the bands came without a .mmn file"]
-    if len(plan.symmetry) > 1 and bands.factors is not None:
-        used = np.abs(plan.expansion.coefficients).max(axis=(0, 2)) > 1e-10
-        if (change := np.abs(bands.factors[:, used] - 1).max()) > _RESCALED:
-            notes.append(f"projections are rescaled by up to {change:.1%} to obey the symmetry")
-    top = max(window(bands.energies.max(axis=1)).max() for window in set(windows))
-    if bands.band_count > len(windows) and top > _FADED:
-        notes.append(f"the window is still {top:.2g} at the highest band that was computed")
-    return notes

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import scmpwf_lab as sl
+from scmpwf_lab.core.checks import values_of
 from scmpwf_lab.kernels.arrays import dagger
 from tests.toys import NAMES, dimer_chain, graphene, some_k, toy
 
@@ -154,3 +155,14 @@ def test_an_overlap_that_is_not_positive_names_the_k_point():
     )
     with pytest.raises(sl.InputError, match=r"not positive definite at k = \[0.25"):
         broken.energies([0.25])
+
+
+def test_an_orthonormal_model_refuses_an_unknown_gauge_for_its_overlap():
+    with pytest.raises(sl.InputError, match="Did you mean 'periodic'"):
+        graphene().overlap([0, 0, 0], gauge="periodc")
+
+
+@pytest.mark.parametrize("values", [[0, [1, 2]], [[0, 1]], "0 1", None, []])
+def test_a_list_of_values_must_be_flat(values):
+    with pytest.raises(sl.InputError, match="energies"):
+        values_of(values, "energies")

@@ -214,3 +214,22 @@ def test_functions_of_a_wannier_model_are_selected_by_their_names():
     assert child.labels == ("bond1:up", "bond2:up")
     with pytest.raises(sl.SymmetryError, match=r"Missing: bond2\."):
         sl.wannierize(parent, "bond1", mesh=6)
+
+
+def test_molecular_orbitals_need_no_atoms():
+    chain = dimer_chain(-1.0, -0.4)
+    bare = chain.replace(
+        crystal=sl.Crystal(chain.lattice, [], [], chain.crystal.periodic),
+        orbitals=[sl.Orbital("w1"), sl.Orbital("w2")],
+    )
+    terms = [sl.Contribution("w1"), sl.Contribution("w2")]
+    bond = sl.MolecularOrbital(chain.centers.mean(axis=0), terms)
+    model = sl.wannierize(bare, bond, window=sl.Window(-3, 0, upper=0), mesh=8).model
+    assert model.labels == ("mo",)
+    assert_allclose(model.energies([[0.25]]), chain.energies([[0.25]])[:, :1])
+
+
+@pytest.mark.parametrize("option", [{"hybrid": ["sp2"]}, {"antibonding": "no"}])
+def test_bonds_refuse_options_of_another_type(mgb2, option):
+    with pytest.raises(sl.InputError, match=next(iter(option))):
+        sl.bond_orbitals(mgb2, "B:2s,2p", **option)
