@@ -13,6 +13,7 @@ from ..core.errors import FileError
 from .limits import check_size, size_limit
 
 COMPRESSED_SUFFIXES = (".gz", ".xz", ".bz2")
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..core.atomic import atomic_path
+from ..core.atomic import write_text
 from ..core.errors import InputError
 from ..core.version import VERSION
 from ..kernels.arrays import Array
@@ -19,14 +19,14 @@ def write_bxsf(surface: xr.Dataset, path: Path) -> None:
         f"BAND: {n + 1}\n{_rows(band.reshape(-1, band.shape[2]))}"
         for n, band in enumerate(energies)
     ]
-    _write(
-        path,
+    text = (
         f"BEGIN_INFO\n# scmpwf_lab {VERSION}\n"
         f"Fermi Energy: {surface.attrs['energy']:.8f}\nEND_INFO\n"
         f"BEGIN_BLOCK_BANDGRID_3D\nfermi_surface\nBEGIN_BANDGRID_3D_bands\n{len(energies)}\n"
         f"{' '.join(map(str, energies.shape[1:]))}\n0.0 0.0 0.0\n{_rows(basis)}{''.join(bands)}"
-        "END_BANDGRID_3D\nEND_BLOCK_BANDGRID_3D\n",
+        "END_BANDGRID_3D\nEND_BLOCK_BANDGRID_3D\n"
     )
+    write_text(path, [text])
 
 
 def write_frmsf(surface: xr.Dataset, path: Path) -> None:
@@ -40,7 +40,7 @@ def write_frmsf(surface: xr.Dataset, path: Path) -> None:
     values = np.r_[energies.ravel() - surface.attrs["energy"], speeds.ravel()]
     # The 1 says that the mesh starts at Gamma.
     head = f"{' '.join(map(str, energies.shape[1:]))}\n1\n{len(energies)}\n{_rows(basis)}"
-    _write(path, head + _rows(values[:, None]))
+    write_text(path, [head, _rows(values[:, None])])
 
 
 def _grid(surface: object) -> tuple[Array, Array]:
@@ -54,8 +54,3 @@ def _grid(surface: object) -> tuple[Array, Array]:
 
 def _rows(table: Array) -> str:
     return (" %.8e" * table.shape[1] + "\n") * len(table) % tuple(table.ravel().tolist())
-
-
-def _write(path: Path, text: str) -> None:
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="ascii", newline="\n")

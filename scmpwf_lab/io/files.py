@@ -14,8 +14,7 @@ from ..core.crystal import Crystal
 from ..core.errors import FileError, InputError
 from ..core.file_names import as_path
 from ..core.kpoints import mesh_indices, mesh_shape
-from ..core.matrices import is_origin
-from ..core.model import Model, check_model
+from ..core.model import Model, check_model, overlap_matrices
 from ..core.notices import warn
 from ..core.projected_bands import ProjectedBands, Source
 from ..wannier.setup import Setup
@@ -164,16 +163,13 @@ def _check_overlap(model: Model, file: Path) -> None:
                 )
 
 
-def _with_fermi_level(source: Model | ProjectedBands, fermi_level: float) -> Model | ProjectedBands:
+def _with_fermi_level(source: Source, fermi_level: float) -> Source:
     if isinstance(source, ProjectedBands):
         return source.with_fermi_level(fermi_level)
     matrices = source.matrices
     if shift := fermi_level - (source.fermi_level or 0.0):
-        if "overlap" in matrices:
-            unit = matrices["overlap"]
-        else:
-            unit = is_origin(source.cells)[:, None, None] * np.eye(source.size)
-        matrices = matrices.with_operator("hamiltonian", matrices["hamiltonian"] - shift * unit)
+        shifted = matrices["hamiltonian"] - shift * overlap_matrices(source)
+        matrices = matrices.with_operator("hamiltonian", shifted)
     return source.replace(
         matrices=matrices, fermi_level=fermi_level, symmetry=source.symmetry, check=False
     )

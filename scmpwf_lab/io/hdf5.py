@@ -17,20 +17,20 @@ from ..core.operations import Symmetry
 from ..core.orbitals import Orbital, RadialFunction
 from ..core.version import VERSION
 from ..kernels.arrays import Array
+from .content import HDF5_SIGNATURE
 from .limits import check_size
 from .planes import PlanePacker, unpack
 
 FORMAT_NAME = "scmpwf_lab model"
 FORMAT_VERSION = 1
 _DAMAGE = (OSError, LookupError, RuntimeError, TypeError, ValueError)
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SYMMETRY_ARRAYS = ("rotations", "translations", "antiunitary", "spin_rotations", "representations")
 
 
 def is_hdf5_file(path: Path) -> bool:
     """Whether a file starts as HDF5 does. NetCDF-4 files do too."""
     with path.open("rb") as stream:
-        return stream.read(len(_SIGNATURE)) == _SIGNATURE
+        return stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
 
 
 def is_own_file(path: Path) -> bool:

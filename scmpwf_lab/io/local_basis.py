@@ -72,6 +72,11 @@ def assemble_model(
     return find_symmetry(model)
 
 
+def condon_shortley_signs(orbitals: Sequence[Orbital]) -> Array:
+    """(-1)^m, which the real harmonics of SIESTA and ABACUS carry and ours do not."""
+    return np.array([-1 if (orbital.m or 0) % 2 else 1 for orbital in orbitals])
+
+
 def collinear_hamiltonian(up: Array, down: Array) -> Array:
     """Two spin channels (nR, n, n) as one matrix (nR, 2n, 2n), spin being the fastest index."""
     return np.kron(up, np.diag([1.0, 0.0])) + np.kron(down, np.diag([0.0, 1.0]))

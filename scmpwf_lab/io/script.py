@@ -75,7 +75,7 @@ def _items(model: Source, projectors: Sequence[AnyProjector]) -> Iterator[str]:
         if isinstance(first, Projector) and first == Projector(first.orbitals):
             text = repr(first.orbitals)
         elif isinstance(first, MolecularOrbital):
-            for call, made in _presets(model, projectors):
+            for call, made in _presets(model, first):
                 if made == list(projectors[: len(made)]):
                     text, count = call, len(made)
                     break
@@ -84,12 +84,9 @@ def _items(model: Source, projectors: Sequence[AnyProjector]) -> Iterator[str]:
 
 
 def _presets(
-    model: Source, projectors: Sequence[AnyProjector]
+    model: Source, first: MolecularOrbital
 ) -> Iterator[tuple[str, list[MolecularOrbital]]]:
-    """The calls that might have made the first projectors, with what they give."""
-    first = projectors[0]
-    if not isinstance(first, MolecularOrbital):
-        return
+    """The calls that might have made a run that starts with `first`, with what they give."""
     with suppress(InputError):
         used = [
             int(abs(chosen.vector).argmax())

@@ -6,7 +6,7 @@ from math import inf, isinf
 from pathlib import Path
 from typing import Any
 
-from ..core.atomic import atomic_path
+from ..core.atomic import write_text
 from ..core.errors import FileError, InputError, choices_hint
 from ..core.file_names import as_path
 from ..core.version import VERSION
@@ -22,8 +22,7 @@ FORMAT, FORMAT_VERSION = "scmpwf_lab setup", 1
 def write_setup(setup: Setup, path: Path) -> None:
     """Write every choice, to the last bit."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": VERSION}
-    with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(header | _plain(setup), indent=1, allow_nan=False) + "\n")
+    write_text(path, [json.dumps(header | _plain(setup), indent=1, allow_nan=False), "\n"])
 
 
 def read_setup(path: str | Path) -> Setup:

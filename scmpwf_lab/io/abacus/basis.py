@@ -15,6 +15,7 @@ from ...core.notices import warn
 from ...core.orbitals import Orbital, RadialFunction, shell_orbitals
 from ...core.units import BOHR
 from ...kernels.arrays import Array
+from ..local_basis import condon_shortley_signs
 from ..structure import Atoms
 from ..text import Line, TextFile, file_error
 from .run import Run
@@ -76,8 +77,7 @@ def find_basis(
             # ABACUS counts m = 0, +1, -1, +2, -2, ...
             rows += [len(orbitals) + 2 * abs(m) - (m > 0) for m in range(-l, l + 1)]
             orbitals += shell_orbitals(site, n, l, zeta=zeta, radial=index)
-    signs = [-1 if (orbital.m or 0) % 2 else 1 for orbital in orbitals]
-    return Basis(orbitals, radials, np.array(rows), np.array(signs))
+    return Basis(orbitals, radials, np.array(rows), condon_shortley_signs(orbitals))
 
 
 def principal_number(element: str, l: int, valence: float | None) -> int | None:

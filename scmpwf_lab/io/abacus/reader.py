@@ -16,8 +16,9 @@ from ...kernels.arrays import Array
 from ...kernels.fourier import lattice_sum
 from ..limits import check_size
 from ..local_basis import assemble_model, collinear_hamiltonian
+from ..moments import checked_moments
 from ..structure import Atoms
-from ..true_cells import checked_moments, in_true_cells
+from ..true_cells import in_true_cells
 from .basis import Basis, find_basis
 from .run import Log, Run, matrix_files
 from .sparse import Geometry, SparseFile, common_cells, read_sparse

@@ -107,7 +107,7 @@ def _read_sections(path: Path) -> dict[str, list[Line]]:
         if word.lower() in sections:
             raise line.error(f"{word} is given twice.")
         if word.lower() in _SECTIONS:
-            rest = line.part(line.text[len(word) :])
+            rest = line.after_first_word()
             lines = sections[word.lower()] = [rest] if rest.text else []
         else:
             lines.append(line)

@@ -18,8 +18,9 @@ from ...core.notices import warn
 from ...core.orbitals import SPIN_NAMES, Orbital
 from ...core.units import BOHR
 from ...kernels.arrays import Array
-from ...symmetry.geometry import SYMPREC, images_of_sites
+from ...symmetry.geometry import images_of_sites, sites_at
 from ...symmetry.representations import orbital_representations
+from ...symmetry.spinors import spinor_name
 from ..content import find_file
 from ..text import TextFile
 
@@ -47,7 +48,7 @@ def parse_orbital(text: str) -> Orbital | None:
     if found["j"]:
         j, mu = int(found["j"]), int(found["mu"])
         exists = abs(j - 2 * l) == 1 and abs(mu) <= j
-        return Orbital(f"{shell}{j}/2{mu:+d}/2", shell=shell) if exists else None
+        return Orbital(spinor_name(shell, j, mu), shell=shell) if exists else None
     if abs(m := int(found["m"])) > l:
         return None
     spin = {"u": 1, "d": -1, "": 0}[(found["spin"] or "")[:1]]
@@ -61,6 +62,11 @@ def parse_name(text: str) -> Name | None:
         return None
     orbital = parse_orbital(found["rest"])
     return Name(element, int(found["site"] or 0), orbital) if orbital else None
+
+
+def usable_name(text: str) -> str:
+    """Free text without the marks that separate the parts of a projector."""
+    return re.sub(r"[\s:;,]+", "_", text)
 
 
 def find_atoms(path: Path, lattice: Array, names: Sequence[str], centers: Array) -> Crystal:
@@ -84,7 +90,7 @@ def find_atoms(path: Path, lattice: Array, names: Sequence[str], centers: Array)
 def named_orbitals(
     crystal: Crystal, names: Sequence[str], centers: Array, *, spinors: bool
 ) -> list[Orbital]:
-    """The orbitals that the names claim. Any other name is kept, fit for use in a projector."""
+    """The orbitals that the names claim. Any other name is kept, as a `usable_name`."""
     orbitals = []
     seen: Counter[tuple[int | None, str, int]] = Counter()
     for text, center in zip(names, centers, strict=True):
@@ -92,7 +98,7 @@ def named_orbitals(
         if name and (name.orbital.l is None or bool(name.orbital.spin)) == spinors:
             orbital = replace(name.orbital, site=site)
         else:
-            orbital = Orbital(re.sub(r"[\s:;,]+", "_", text), site)
+            orbital = Orbital(usable_name(text), site)
         seen[key := (site, orbital.name, orbital.spin)] += 1
         if seen[key] > 1:
             orbital = Orbital(f"{orbital.name}_{seen[key]}", site, spin=orbital.spin)
@@ -163,6 +169,5 @@ def _listed_atoms(path: Path, lattice: Array) -> Crystal | None:
 
 
 def _site_at(crystal: Crystal, point: Array, element: str | None = None) -> int | None:
-    near = np.linalg.norm(crystal.wrap(crystal.positions - point), axis=1) < SYMPREC
-    sites = np.flatnonzero(near).tolist()
+    sites = sites_at(crystal, point)
     return next((site for site in sites if element in (None, crystal.species[site])), None)

@@ -2,14 +2,13 @@
 
 import re
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.checks import check_type
 from ...core.errors import FileError, InputError
+from ...core.file_names import as_path
 from ...core.model import Model, check_model
 from ...core.notices import warn
 from ...core.orbitals import SPIN_NAMES, Orbital
@@ -20,7 +19,7 @@ from ...wannier.selection import select
 from ...wannier.window import Window
 from ..content import find_file
 from ..text import Line
-from .names import parse_name, parse_orbital
+from .names import parse_name, parse_orbital, usable_name
 from .wandef import Entry, read_wandef
 
 _WANDEF = re.compile(r"^[ \t]*(?:wandef[ \t]*$|automode[ \t]+\w+[ \t]*$)", re.MULTILINE)
@@ -71,9 +70,8 @@ def read_projectors(path: str | Path, model: Model) -> list[AnyProjector]:
     >>> dft = sl.examples.load("Fe")
     >>> w = sl.wannierize(dft, read_projectors("=.wandef", dft))  # doctest: +SKIP
     """
-    check_type(path, str | PathLike, "path", "a string or a Path")
+    path = as_path(path)
     check_model(model)
-    path = Path(path).expanduser()
     if path.is_dir():
         if not (found := find_file(path, "=.wandef")):
             raise FileError(f"{path} holds no =.wandef.")
@@ -139,7 +137,7 @@ def _projector(
     return MolecularOrbital(
         centers.mean(axis=0),
         [replace(term.contribution, cell=cell) for term, cell in zip(terms, cells, strict=True)],
-        name=re.sub(r"[\s:;,]+", "_", name) or "mo",
+        name=usable_name(name) or "mo",
         window=window,
     )
 

@@ -43,7 +43,7 @@ def read_wandef(path: Path) -> list[Entry]:
     unknown, continues = [], False
     for line in TextFile(path, comments=("#",)):
         key = line.words[0].lower()
-        values = line.part(line.text[len(line.words[0]) :])
+        values = line.after_first_word()
         if _SEPARATOR.match(key) or (continues and re.match(r"[-+.\d]", key)):
             continue
         continues = False

@@ -8,8 +8,9 @@ from typing import get_args
 
 import numpy as np
 
+from ...core.checks import check_choice
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, choices_hint
+from ...core.errors import FileError, InputError
 from ...core.kpoints import flat_index
 from ...core.notices import warn
 from ...core.projected_bands import ProjectedBands
@@ -48,9 +49,8 @@ def read_projected_bands(path: Path, *, spin_order: SpinOrder | None = None) -> 
     `spin_order` is for spinor runs whose files do not tell it: "interleaved" if up and down
     alternate, "blocks" if all of one spin come first.
     """
-    if spin_order not in (None, *get_args(SpinOrder)):
-        hint = choices_hint(str(spin_order), get_args(SpinOrder))
-        raise InputError(f"Unknown spin_order {spin_order!r}. {hint}")
+    if spin_order is not None:
+        check_choice(spin_order, get_args(SpinOrder), "spin_order")
     win, bands = _read_numbers(path)
     if (fermi_level := win.number("fermi_energy")) is not None:
         bands = bands.with_fermi_level(fermi_level)

@@ -15,12 +15,12 @@ import h5py
 import numpy as np
 
 from ...core.errors import FileError
+from ..content import HDF5_SIGNATURE
 
 Kind = Literal["HSX", "TSHS", "nc"]
 
 #: Where an HSX file of version 1 or 2 says whether it has double precision.
 PRECISION_FLAG_OFFSET = 16
-_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,6 @@ def is_siesta_file(path: Path) -> bool:
 def choose_siesta_file(paths: Iterable[Path]) -> Path:
     """The most complete among Hamiltonian files, which must be of one run."""
     files = sorted(paths)
-    if not files:
-        raise FileError("There is no HSX, TSHS or siesta.nc file; run SIESTA with 'SaveHS true'.")
     headers = {path: read_header(path) for path in files}
     # HSX names its orbitals, but before version 1 it lacks the cell and the Fermi level.
     best = min(files, key=lambda p: (headers[p].version == 0, "HnT".index(headers[p].kind[0])))
@@ -95,7 +93,7 @@ def _identify(path: Path) -> tuple[Kind, int | None] | None:
             start = file.read(2**16)
     except OSError:
         return None
-    if start.startswith(_HDF5_MAGIC):
+    if start.startswith(HDF5_SIGNATURE):
         try:
             with h5py.File(path, "r", locking=False) as file:
                 found = "SPARSE" in file and "lasto" in file

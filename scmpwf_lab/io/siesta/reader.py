@@ -14,8 +14,9 @@ from ...core.notices import warn
 from ...core.orbitals import Orbital
 from ...core.version import VERSION
 from ...kernels.arrays import Array, dagger
-from ..local_basis import assemble_model
-from ..true_cells import checked_moments, in_true_cells, per_row
+from ..local_basis import assemble_model, condon_shortley_signs
+from ..moments import checked_moments
+from ..true_cells import in_true_cells, per_row
 from .basis import element_name, find_species, list_orbitals
 from .header import read_header
 from .legacy import read_legacy_hsx
@@ -90,8 +91,7 @@ def read_siesta(path: Path) -> Model:
 
 
 def _without_signs(matrices: Array, orbitals: Sequence[Orbital]) -> Array:
-    """SIESTA's harmonics carry (-1)^m."""
-    signs = per_row(matrices, [-1 if (orbital.m or 0) % 2 else 1 for orbital in orbitals])
+    signs = per_row(matrices, condon_shortley_signs(orbitals))
     return matrices * np.outer(signs, signs)
 
 

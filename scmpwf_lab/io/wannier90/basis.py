@@ -69,7 +69,7 @@ def check_agreement(
     ):
         gaps = Crystal(lattice, [], []).wrap(_diagonal(matrices) - stated)
         if (gap := np.abs(gaps).max()) > 0.05:
-            _warn(
+            warn(
                 f"The position matrix beside {matrices.path.name} has centres {gap:.2g} angstrom "
                 "from those of the .xyz or .wout file. One may be left from another run."
             )
@@ -100,7 +100,7 @@ def find_basis(
     if not (written_out or spinors is False):
         told = order_from_time_reversal(matrices.hamiltonian, surely_spinors=bool(spinors))
         if spin_order and told and told != spin_order and matrices.size > 2:
-            _warn(f"Time reversal says that {matrices.path.name} has spin_order={told!r}.")
+            warn(f"Time reversal says that {matrices.path.name} has spin_order={told!r}.")
         spin_order = spin_order or told
     if not (spin_order or written_out):
         _ask_for_spin_order(matrices, spinors)
@@ -109,7 +109,7 @@ def find_basis(
     functions = written_out or _in_spin_order(trials, matrices.size, spinors, spin_order)
     complete = trials and not any("random" in line.text.lower() for line in projections[0])
     if functions is None and complete and (spin_order or not spinors):
-        _warn(
+        warn(
             f"The {len(trials)} projections do not account for the {matrices.size} functions of "
             f"{matrices.path.name}, so these have no orbital labels. Give read the projections=."
         )
@@ -132,7 +132,7 @@ def _check_sites(crystal: Crystal, functions: list[Trial], centers: Array) -> No
         if (site := function.orbital.site) is not None:
             lengths = np.linalg.norm(crystal.wrap(crystal.positions - center), axis=1)
             if lengths[site] > 2 * lengths.min() + 0.1:
-                _warn(
+                warn(
                     f"{orbital_label(function.orbital, crystal)} has moved to "
                     f"{crystal.site_names[lengths.argmin()]}, so the labels, which are those of "
                     "the starting projections, do not describe the functions."
@@ -143,7 +143,7 @@ def _check_sites(crystal: Crystal, functions: list[Trial], centers: Array) -> No
 def _ask_for_spin_order(matrices: WannierMatrices, spinors: bool | None) -> None:
     orders = "spin_order='interleaved' (as Quantum ESPRESSO) or 'blocks' (all up, then all down)"
     if spinors:
-        _warn(
+        warn(
             f"Time reversal does not tell the order of spins in {matrices.path.name}, as in a "
             f"magnet. The bands are right, but for labels and the spin give read {orders}."
         )
@@ -152,14 +152,10 @@ def _ask_for_spin_order(matrices: WannierMatrices, spinors: bool | None) -> None
         and matrices.size % 2 == 0
         and np.abs(matrices.hamiltonian.imag).max() > 1e-3
     ):
-        _warn(
+        warn(
             f"Nothing says whether {matrices.path.name} has spin, so it counts as spinless. "
             f"Give read spin_order='none', or {orders}."
         )
-
-
-def _warn(message: str) -> None:
-    warn(message)
 
 
 def _with_spin(trial: Trial, spin: int) -> Trial:
@@ -211,7 +207,7 @@ def _centers(matrices: WannierMatrices, sources: Sequence[Facts]) -> Array | Non
     known = [facts for facts in companions if facts.centers is not None]
     if known and any(facts.translated for facts in companions):
         if ".wout" not in Path(known[-1].source).name.lower():
-            _warn(
+            warn(
                 f"With translate_home_cell, the centres in {Path(known[-1].source).name} may lie "
                 "in other cells than the Hamiltonian assumes. Put the .wout file beside it."
             )

@@ -1,4 +1,4 @@
-"""The matrices in Wannier90's _hr.dat, _tb.dat, _r.dat and _wsvec.dat files."""
+"""The matrices in Wannier90's _hr.dat, _tb.dat and _r.dat files."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ...core.cell_index import CellIndex
-from ...core.matrices import opposite_cells
 from ...kernels.arrays import Array, dagger
 from ..limits import check_size
 from ..structure import checked_lattice
@@ -19,8 +18,8 @@ _INTEGER = r"[ \t]*\d+[ \t]*\n\s*"
 _TITLE = r"\s*(?:[^\n]*[^-+.\d\s][^\n]*\n\s*)?"
 _HR_HEAD = re.compile(rf"{_TITLE}{_INTEGER}{_INTEGER}[\d \t]+\n")
 _TB_HEAD = re.compile(rf"{_TITLE}(?:{_NUMBERS}){{3}}{_INTEGER}{_INTEGER}[\d \t]+\n")
-_HERMITICITY = 1e-4  # eV; the files have six decimals.
-_FARTHEST_CELL = 10_000
+HERMITICITY = 1e-4  # eV; the files have six decimals.
+FARTHEST_CELL = 10_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def matrix_file_kind(head: str) -> str | None:
 def read_hr(path: Path) -> WannierMatrices:
     """A _hr.dat file."""
     file = TextFile(path)
-    title = _title(file)
+    title = read_title(file)
     size, count = _sizes(file, 7, 1)
     degeneracies = _degeneracies(file, count)
     cells, values, line_of = _rows_with_cells(file, size, count, 1, "the Hamiltonian")
@@ -61,7 +60,7 @@ def read_hr(path: Path) -> WannierMatrices:
 def read_tb(path: Path) -> WannierMatrices:
     """A _tb.dat file."""
     file = TextFile(path)
-    title = _title(file)
+    title = read_title(file)
     lattice = checked_lattice([file.line("the cell") for _ in range(3)], 1.0)
     size, count = _sizes(file, 4, 3)
     degeneracies = _degeneracies(file, count)
@@ -80,72 +79,20 @@ def read_tb(path: Path) -> WannierMatrices:
 def with_position(matrices: WannierMatrices, path: Path) -> WannierMatrices:
     """Add a _r.dat file, which relies on the degeneracies of its _hr.dat."""
     file = TextFile(path)
-    _title(file)
+    read_title(file)
     size, count = _sizes(file, 11, 3)
     if (size, count) != (matrices.size, len(matrices.cells)):
-        raise _mismatch(
+        raise mismatch_error(
             path, file.line_number() - 1, matrices, f"{size} functions and {count} cells"
         )
     cells, position, _ = _rows_with_cells(file, size, count, 3, "the position matrix")
     if (cells != matrices.cells).any():
-        raise _mismatch(path, None, matrices, "other cells")
+        raise mismatch_error(path, None, matrices, "other cells")
     return replace(matrices, position=position / matrices.degeneracies[:, None, None, None])
 
 
-def with_shortest_vectors(matrices: WannierMatrices, path: Path) -> WannierMatrices:
-    """Share each element among the cells that a _wsvec.dat file lists for it."""
-    size, count = matrices.size, len(matrices.cells)
-    file = TextFile(path)
-    _title(file)
-    start, numbers = file.place, file.rest("the list of shifts")
-    keys = _entry_starts(file, start, numbers)
-    numbers = numbers.astype(np.int64)
-    cells, (m, n) = numbers[keys[:, None] + np.arange(3)], numbers[keys[:, None] + [3, 4]].T - 1
-    if (
-        len(keys) != count * size**2
-        or not 0 <= min(m.min(), n.min()) <= max(m.max(), n.max()) < size
-    ):
-        raise _mismatch(
-            path, None, matrices, f"{len(keys):,} elements of {m.max(initial=-1) + 1} functions"
-        )
-    known = CellIndex([matrices.cells, cells])
-    element = known.spread(matrices.cells, np.arange(1, count + 1))[known[cells]] - 1
-    if (element < 0).any() or np.bincount((element * size + m) * size + n).max() > 1:
-        raise _mismatch(path, None, matrices, "other cells")
-
-    shares = numbers[keys + 5]
-    entry = np.repeat(np.arange(len(keys)), shares)
-    place = keys[entry] + 6 + 3 * (np.arange(len(entry)) - (np.cumsum(shares) - shares)[entry])
-    targets = cells[entry] + numbers[place[:, None] + np.arange(3)]
-    index = CellIndex([targets])
-    check_size(path, 48 * len(index) * size**2, "the shifted matrices")
-    rows, m, n, element = index[targets], m[entry], n[entry], element[entry]
-
-    def shifted(array: Array) -> Array:
-        flat = array.reshape(count, -1, size, size)
-        result = np.zeros((len(index), *flat.shape[1:]), complex)
-        np.add.at(
-            np.moveaxis(result, 1, -1), (rows, m, n), flat[element, :, m, n] / shares[entry, None]
-        )
-        return result.reshape(len(index), *array.shape[1:])
-
-    hamiltonian = shifted(matrices.hamiltonian)
-    if (
-        np.abs(hamiltonian - dagger(hamiltonian[opposite_cells(index.cells)])).max()
-        > 10 * _HERMITICITY
-    ):
-        raise _mismatch(path, None, matrices, "shifts that make the Hamiltonian non-Hermitian")
-    position = None if matrices.position is None else shifted(matrices.position)
-    return replace(
-        matrices,
-        cells=index.cells,
-        degeneracies=np.ones(len(index)),
-        hamiltonian=hamiltonian,
-        position=position,
-    )
-
-
-def _mismatch(path: Path, line: int | None, matrices: WannierMatrices, has: str) -> Exception:
+def mismatch_error(path: Path, line: int | None, matrices: WannierMatrices, has: str) -> Exception:
+    """The error for a companion that does not fit the Hamiltonian."""
     return file_error(
         path,
         line,
@@ -154,7 +101,7 @@ def _mismatch(path: Path, line: int | None, matrices: WannierMatrices, has: str)
     )
 
 
-def _title(file: TextFile) -> str:
+def read_title(file: TextFile) -> str:
     """The comment on the first line, which may be empty."""
     first = file.peek()
     if first is None or re.fullmatch(r"[-+]?[.\d][-+.\dEeDd\s]*", first.text):
@@ -225,7 +172,7 @@ def _placed(
     path: Path, cells: Array, table: Array, size: int, line_at: Callable[[int, int], int]
 ) -> tuple[Array, Array, LineOf]:
     """Rows (nR, n^2, m n values) as matrices (nR, components, n, n)."""
-    if (odd := ~are_integers(cells) | (np.abs(cells) > _FARTHEST_CELL)).any():
+    if (odd := ~are_integers(cells) | (np.abs(cells) > FARTHEST_CELL)).any():
         raise file_error(path, line_at(np.argwhere(odd)[0, 0], 0), "this is no lattice vector.")
     if len(first := np.unique(cells, axis=0, return_index=True)[1]) < len(cells):
         repeated = np.setdiff1d(np.arange(len(cells)), first)[0]
@@ -248,7 +195,7 @@ def _check_hermitian(path: Path, cells: Array, hamiltonian: Array, line_of: Line
     index = CellIndex([cells])
     mirrored = dagger(index.spread(cells, hamiltonian)[index[-cells]])
     deviation = np.abs(hamiltonian - mirrored)
-    if deviation.max() > _HERMITICITY:
+    if deviation.max() > HERMITICITY:
         cell, m, n = map(int, np.unravel_index(deviation.argmax(), deviation.shape))
         raise file_error(
             path,
@@ -256,20 +203,3 @@ def _check_hermitian(path: Path, cells: Array, hamiltonian: Array, line_of: Line
             f"the Hamiltonian is not Hermitian: this element differs by {deviation.max():.3g} eV "
             f"from the conjugate of ({n + 1}, {m + 1}) in the opposite cell.",
         )
-
-
-def _entry_starts(file: TextFile, start: int, numbers: Array) -> Array:
-    """Where each entry of R, m, n, a count and that many shifts begins."""
-    if (odd := ~are_integers(numbers) | (np.abs(numbers) > _FARTHEST_CELL)).any():
-        line = file.line_of(start, int(odd.argmax()))
-        raise file_error(file.path, line, "this is no lattice vector or index.")
-    starts, place, counts = [], 0, numbers.data
-    while place + 5 < len(numbers) and counts[place + 5] > 0:
-        starts.append(place)
-        place += 6 + 3 * int(counts[place + 5])
-    if place != len(numbers) or not starts:
-        line = file.line_of(start, min(place, len(numbers) - 1))
-        raise file_error(
-            file.path, line, "an entry is incomplete; the file is truncated or damaged."
-        )
-    return np.array(starts)

@@ -9,9 +9,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.checks import check_type, real_array
+from ...core.checks import check_choice, check_type, real_array
 from ...core.crystal import Crystal
-from ...core.errors import FileError, InputError, choices_hint
+from ...core.errors import FileError, InputError
 from ...core.model import Model
 from ...core.notices import warn
 from ...kernels.arrays import Array
@@ -21,13 +21,7 @@ from ..text import Line
 from .assembly import Run, assemble
 from .basis import Basis, check_agreement, find_basis, first_known
 from .companions import Facts, foreign_companions, own_companions
-from .matrices import (
-    WannierMatrices,
-    read_hr,
-    read_tb,
-    with_position,
-    with_shortest_vectors,
-)
+from .matrices import WannierMatrices, read_hr, read_tb, with_position
 from .names import (
     OWN_MARK,
     channel_seeds,
@@ -37,6 +31,7 @@ from .names import (
     win_of,
     without_channel,
 )
+from .shifts import with_shortest_vectors
 from .spin_order import SpinOrder
 from .win import Win
 
@@ -51,11 +46,8 @@ def read_wannier90(
     spin_order: SpinOrder | Literal["none"] | None = None,
 ) -> Model:
     """Read a _hr.dat or _tb.dat file with its companions. Arguments win over those."""
-    orders = (*get_args(SpinOrder), "none")
-    if spin_order not in (None, *orders):
-        raise InputError(
-            f"Unknown spin_order {spin_order!r}. {choices_hint(str(spin_order), orders)}"
-        )
+    if spin_order is not None:
+        check_choice(spin_order, (*get_args(SpinOrder), "none"), "spin_order")
     given = _arguments(lattice, crystal, centers, projections)
     if spin_order is not None:
         given.spinors = spin_order != "none"
