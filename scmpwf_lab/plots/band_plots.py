@@ -13,12 +13,11 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from ..bands.structure import band_structure
 from ..core.checks import check_type, energy_range
-from ..core.errors import InputError
 from ..core.paths import PathSpec
 from ..kernels.arrays import Array
 from ..wannier.result import Wannierization
 from ..wannier.window import Window
-from .style import COLORS, REFERENCE_GREY, axes_or_new, check_result, plain
+from .style import COLORS, REFERENCE_GREY, axes_or_new, check_axis, check_result, plain
 
 _SPIN_COLORS = LinearSegmentedColormap.from_list("spin", [COLORS[0], REFERENCE_GREY, COLORS[1]])
 _FULL_WIDTH = 11  # points, of a band with weight 1
@@ -147,8 +146,7 @@ def _points(structure: xr.Dataset) -> Array:
 
 
 def _add_spin_lines(axes: Axes, structure: xr.Dataset, spin_axis: str) -> None:
-    if spin_axis not in list("xyz"):
-        raise InputError(f"spin_axis must be 'x', 'y' or 'z', not {spin_axis!r}.")
+    check_axis(spin_axis, "spin_axis")
     spin, points = structure["spin"].sel(axis=spin_axis).values, _points(structure)
     colors: dict[str, Any] = {"cmap": _SPIN_COLORS, "norm": Normalize(-1, 1)}
     if structure.attrs.get("sampled") == "mesh":

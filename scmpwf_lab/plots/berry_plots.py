@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from .band_plots import frame_path
 from .contours import SIGN_COLORS
 from .plane_plots import frame_plane
-from .style import ANGSTROM, COLORS, axes_or_new, check_result, plain
+from .style import ANGSTROM, COLORS, axes_or_new, check_axis, check_result, legend_above, plain
 
 _NAMES = {
     "anomalous_hall": "anomalous Hall conductivity",
@@ -33,8 +33,7 @@ def curvature(
     logarithmic for both signs, and is the default for a map.
     """
     check_result(values, "axis", "berry_curvature")
-    if axis not in list("xyz"):
-        raise InputError(f"axis must be 'x', 'y' or 'z', not {axis!r}.")
+    check_axis(axis, "axis")
     values, label = values.sel(axis=axis), f"$F_{axis}$ ({ANGSTROM}$^2$)"
     if set(values.dims) not in ({"k"}, {"k", "term"}, {"u", "v"}):
         raise InputError(
@@ -71,7 +70,7 @@ def curvature(
         axes.set_yscale("symlog", linthresh=linear)
     axes.set_ylabel(label)
     if len(values) > 1:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderpad=0)
+        legend_above(axes, 5)
     return axes
 
 

@@ -12,7 +12,7 @@ from ..core.checks import positive_number, real_array
 from ..core.errors import InputError
 from ..kernels.arrays import Array
 from ..wannier.samples import phased_fields
-from .style import COLORS
+from .style import COLORS, check_axis
 
 #: Phase 0 and pi have the colours of plus and minus; the other two differ in lightness.
 PHASE_LEGEND = {"phase 0": COLORS[1], "π/2": "#F0E442", "π": COLORS[0], "3π/2": "#3B2C47"}
@@ -107,8 +107,7 @@ class PlaneColors:
 
 def plane_colors(grid: xr.Dataset, normal: str, offset: float, spin: str | None) -> PlaneColors:
     """A function on the plane `offset` angstrom from the grid's centre along "x", "y" or "z"."""
-    if normal not in list("xyz"):
-        raise InputError(f"normal must be 'x', 'y' or 'z', not {normal!r}.")
+    check_axis(normal, "normal")
     heights, values = grid[normal].values, phased_fields(grid, spin)["value"]
     height = heights.mean() + float(real_array(offset, (), "offset"))
     if not heights[0] - 1e-9 <= height <= heights[-1] + 1e-9:

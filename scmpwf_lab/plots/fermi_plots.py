@@ -11,13 +11,21 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm, to_rgba_array
 
-from ..core.checks import check_type
 from ..core.crystal import Crystal
 from ..core.errors import InputError, choices_hint
 from ..core.zone import zone_faces
 from ..kernels.arrays import Array
 from .plane_plots import frame_plane
-from .style import ANGSTROM, COLORS, REFERENCE_GREY, axes_or_new, check_result, plain
+from .style import (
+    ANGSTROM,
+    COLORS,
+    REFERENCE_GREY,
+    axes_3d,
+    axes_or_new,
+    check_result,
+    legend_above,
+    plain,
+)
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [COLORS[0], "#DDDDDD", COLORS[1]])
 _ARROWS = 70
@@ -94,12 +102,10 @@ def fermi_surface(surface: xr.Dataset, color: str = "band", *, ax: Axes | None =
 
     `color` is "band", "velocity", a group of its weights, or like "spin z" or "curvature z".
     """
-    from mpl_toolkits.mplot3d import Axes3D
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     check_result(surface, "triangle", "fermi_surface")
-    check_type(ax, Axes3D | None, "ax", "made with projection='3d'")
-    shading, axes = coloring(surface, color), axes_or_new(ax, (5.8, 4.8), projection="3d")
+    shading, axes = coloring(surface, color), axes_3d(ax, (5.8, 4.8))
     if len(faces := surface["triangles"].values):
         corners, colors = surface["k_cartesian"].values[faces], shading.colors[faces].mean(axis=1)
         normals = surface["velocity"].values[faces].sum(axis=1)
@@ -186,14 +192,7 @@ def oscillations(
     if log and (sheets or measured is not None):
         axes.set_yscale("log")
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=4,
-            frameon=False,
-            borderpad=0,
-            fontsize="small",
-        )
+        legend_above(axes, 4, fontsize="small")
     return axes
 
 
@@ -203,11 +202,4 @@ def _explain(axes: Axes, shading: Coloring) -> None:
     for name, color in shading.legend.items():
         axes.plot([], [], color=color, label=name)
     if 0 < len(shading.legend) <= 8:
-        axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=3,
-            frameon=False,
-            borderpad=0,
-            fontsize="small",
-        )
+        legend_above(axes, 3, fontsize="small")

@@ -7,11 +7,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..core.checks import check_type
 from ..kernels.arrays import Array
 from ..wannier.samples import atoms_in_box, crystal_of, phased_fields
 from .contours import lobes, plane_colors
-from .style import ANGSTROM, COLORS, atom_colors, axes_or_new, check_result, plain
+from .style import (
+    ANGSTROM,
+    COLORS,
+    atom_colors,
+    axes_3d,
+    axes_or_new,
+    check_result,
+    plain,
+)
 
 _MOST_LEGEND_ENTRIES = len(COLORS)
 _NEAR = 0.3  # angstrom from a line or plane, for an atom to be marked
@@ -111,13 +118,11 @@ def isosurface(
     The colour is the sign, or the phase of a complex function. By default the isovalue is a tenth
     of the largest value, and `spin` the larger component. `ax` must be three-dimensional.
     """
-    from mpl_toolkits.mplot3d import Axes3D
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     check_result(grid, "x", "Wannierization.on_grid")
-    check_type(ax, Axes3D | None, "ax", "made with projection='3d'")
     solid, level = lobes(grid, isovalue, spin)
-    axes = axes_or_new(ax, (5.2, 4.8), projection="3d")
+    axes = axes_3d(ax, (5.2, 4.8))
     # One collection, so that the two signs hide each other correctly.
     colors = solid.colors[solid.faces[:, 0]]
     surface = Poly3DCollection(

@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from ..core.checks import check_type
 from ..core.errors import InputError
 
 #: Okabe and Ito's colour-blind-safe palette.
@@ -27,6 +28,27 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2), **optio
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size, layout="constrained", subplot_kw=options)[1]
+
+
+def axes_3d(ax: Axes | None, size: tuple[float, float]) -> Any:
+    """As `axes_or_new`, in three dimensions."""
+    from mpl_toolkits.mplot3d import Axes3D
+
+    check_type(ax, Axes3D | None, "ax", "made with projection='3d'")
+    return axes_or_new(ax, size, projection="3d")
+
+
+def legend_above(axes: Axes, columns: int, **style: Any) -> None:
+    """A legend that covers no data."""
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderpad=0, **style
+    )
+
+
+def check_axis(axis: object, name: str) -> None:
+    """Refuse anything but the name of a Cartesian axis."""
+    if not isinstance(axis, str) or axis not in ("x", "y", "z"):
+        raise InputError(f"{name} must be 'x', 'y' or 'z', not {axis!r}.")
 
 
 def check_result(result: object, dimension: str, source: str) -> None:

@@ -12,7 +12,7 @@ from ..core.kpoints import mesh_indices
 from .band_plots import frame_path
 from .contours import SIGN_COLORS
 from .plane_plots import frame_plane
-from .style import COLORS, axes_or_new, check_result
+from .style import COLORS, axes_or_new, check_result, legend_above
 
 #: The colour and marker of a Weyl point, by the sign of its chirality.
 CHIRALITIES = {1: (COLORS[1], "P"), -1: (COLORS[0], "o")}
@@ -93,4 +93,4 @@ def _mark_nodes(axes: Axes, density: xr.DataArray, nodes: xr.Dataset) -> None:
             )
     axes.set(xlim=limits[0], ylim=limits[1])
     if nodes.sizes["point"]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
+        legend_above(axes, 2)
