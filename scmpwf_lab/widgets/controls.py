@@ -100,10 +100,10 @@ def set_range(control: Any, low: float, high: float, value: float) -> None:
         control.value = value
 
 
-def set_options(control: Any, options: Sequence[Any], default: Any = None) -> None:
+def set_options(control: Any, options: Sequence[Any]) -> None:
     """Give a dropdown new choices, keeping its value if that is among them."""
     values = [option[1] if isinstance(option, tuple) else option for option in options]
-    wanted = [value for value in (control.value, default, *values) if value in values]
+    wanted = [value for value in (control.value, *values) if value in values]
     if tuple(control.options) != tuple(options):
         with control.hold_sync():
             control.options = options
@@ -144,6 +144,11 @@ class Chips(ipw.HBox):
         with quietly():
             for name, chip in self.buttons.items():
                 chip.value = name in chosen
+
+    def offer_chosen(self, names: Sequence[str]) -> None:
+        """Show these buttons down, except those that the user has let up."""
+        released = set(self.buttons) - set(self.chosen)
+        self.offer(names, [name for name in names if name not in released])
 
     def _chip(self, name: str) -> Any:
         chip = ipw.ToggleButton(description=name, layout={"width": "auto"})

@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.cache import remember
 from ..core.errors import ScmpwfWarning
 from ..core.model import Model
-from ..core.notices import collected_warnings, warn
+from ..core.notices import collected_warnings, warn_again
 from ..topology.occupied import occupied_count
 from ..topology.weyl import find_weyl_points
 from . import typed
@@ -67,6 +67,5 @@ def weyl_points_of(model: Model, occupied: int) -> xr.Dataset:
             return find_weyl_points(model, occupied), warnings
 
     nodes, warnings = remember(model, "weyl points", occupied, search)
-    for warning in warnings:
-        warn(str(warning), type(warning))
+    warn_again(warnings)
     return nodes

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import ipywidgets as ipw
 
-from ..core.atomic import atomic_path
+from ..core.atomic import write_text
 from ..core.errors import InputError
 from ..core.file_names import as_path
 from ..io.files import model_writer_for, write
@@ -114,8 +114,7 @@ class ExportPanel(Panel):
         self.update()
         if not self.script:
             raise InputError("Save the source first; the script has to read it.")
-        with atomic_path(as_path(name)) as scratch:
-            scratch.write_text(self.script, encoding="utf-8")
+        write_text(as_path(name), [self.script])
 
     def _write_source(self, name: str) -> None:
         if not name.lower().endswith(".h5"):

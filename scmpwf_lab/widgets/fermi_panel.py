@@ -148,12 +148,9 @@ class FermiPanel(Explorer):
         if not len(self.scene.solids["zone"].faces):
             self.scene.put("zone", zone_outline(model.crystal))
             self.scene.look_at(np.zeros(3), 1.05 * radius)
-        names, hidden = (
-            list(fermi_plots.coloring(surface, "band").legend),
-            set(self.sheets.buttons) - set(self.sheets.chosen),
-        )
-        self.sheets.offer(names, [name for name in names if name not in hidden])
-        visible = np.array([name not in hidden for name in names], bool)
+        names = list(fermi_plots.coloring(surface, "band").legend)
+        self.sheets.offer_chosen(names)
+        visible = np.array([name in self.sheets.chosen for name in names], bool)
         faces, shading = surface["triangles"].values, fermi_plots.coloring(surface, color)
         normals = surface["velocity"].values / (
             np.linalg.norm(surface["velocity"].values, axis=1, keepdims=True) + 1e-300
@@ -191,13 +188,14 @@ class FermiPanel(Explorer):
             {"towards": towards, "angles": np.arange(0, 90 + 1e-6, step)} if towards else {}
         )
 
-        def compute() -> None:
+        def compute() -> xr.Dataset | None:
             self.orbits, self._chosen = None, -1  # The old ones belong to another surface.
             self._draw_orbits()
             with self.status.reporting("orbits"):
-                self.orbits = quantum_oscillations(model, field or (0, 0, 1), energy, **sweep)
+                return quantum_oscillations(model, field or (0, 0, 1), energy, **sweep)
+            return None
 
-        remember(self, "orbits", (model, energy, field, towards, step), compute)
+        self.orbits = remember(self, "orbits", (model, energy, field, towards, step), compute)
         self._draw_orbits()
 
     def _draw_orbits(self) -> None:

@@ -46,15 +46,13 @@ class Picture(ipw.Image):
         if shown:
             self.value = png_of(canvas)
 
-    def overlay(self, add: Callable[[], Iterable[Artist]], on_top: Iterable[Artist] = ()) -> None:
+    def overlay(self, add: Callable[[], Iterable[Artist]]) -> None:
         """Show the figure with the artists that `add` makes, drawing only those."""
         with DRAWING:
             self._canvas.restore_region(self._background)
             for artist in add():
                 self.figure.draw_artist(artist)
                 artist.remove()
-            for artist in on_top:
-                self.figure.draw_artist(artist)
         self.value = png_of(self._canvas)
 
 

@@ -181,7 +181,7 @@ class WeylExplorer(GapExplorer):
         arrows = [
             arrow(at - v / 2, v, 0.018, color) for at, v in zip(directions, vectors, strict=True)
         ]
-        self.arrows.put("arrows", [*arrows, *axis_arrows(np.zeros(3), 0.5)])
+        self.arrows.put("arrows", [*arrows, *axis_arrows(0.5)])
         self.arrows.look_at(np.zeros(3), 1.35)
         self.arrows.explain({}, "Curvature on the sphere")
 

@@ -10,7 +10,7 @@ import traitlets
 from ..core.checks import check_type
 from ..core.errors import InputError, ScmpwfWarning
 from ..core.model import Model
-from ..core.notices import collected_warnings, warn
+from ..core.notices import collected_warnings, warn_again
 from ..core.projected_bands import Source, check_source
 from ..wannier.result import Wannierization
 from ..wannier.setup import Setup
@@ -106,8 +106,7 @@ class Workspace(traitlets.HasTraits):
             if fit is None or fit[0].source is not source or fit[1] != setup:
                 with collected_warnings() as warnings:
                     fit = self._fit = (setup.wannierize(source), setup, warnings)
-        for warning in fit[2]:
-            warn(str(warning), type(warning))
+        warn_again(fit[2])
         return fit[0]
 
     def model(self) -> Model:

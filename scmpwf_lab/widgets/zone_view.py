@@ -4,7 +4,6 @@ import numpy as np
 
 from ..core.crystal import Crystal
 from ..core.zone import zone_faces
-from ..kernels.arrays import Array
 from ..plots.contours import Solid
 from ..plots.style import COLORS
 from .solids import arrow, polyline
@@ -24,10 +23,10 @@ def zone_outline(crystal: Crystal) -> list[Solid]:
         polyline(np.vstack([face, face[:1]]), radius / 350, "#777777")
         for face in zone_faces(crystal)
     ]
-    return edges + axis_arrows(np.zeros(3), radius / 4)
+    return edges + axis_arrows(radius / 4)
 
 
-def axis_arrows(origin: Array, length: float) -> list[Solid]:
-    """In `AXIS_COLORS`."""
+def axis_arrows(length: float) -> list[Solid]:
+    """From the origin, in `AXIS_COLORS`."""
     pairs = zip(length * np.eye(3), AXIS_COLORS.values(), strict=True)
-    return [arrow(origin, vector, length / 50, color) for vector, color in pairs]
+    return [arrow(np.zeros(3), vector, length / 50, color) for vector, color in pairs]

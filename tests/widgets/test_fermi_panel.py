@@ -53,3 +53,16 @@ def test_a_layer_has_only_its_cut(made):
     panel.wait()
     assert panel.result is None
     assert panel.cut_result.sizes["point"] > 50
+
+
+def test_orbits_are_found_again_after_a_visit_to_another_source(panel):
+    first = panel.workspace.source
+    panel.sweep.click()
+    panel.wait()
+    panel.workspace.load(graphene())
+    panel.wait()
+    panel.workspace.load(first)
+    panel.energy.value = 0.2
+    panel.sweep.click()
+    panel.wait()
+    assert panel.orbits is not None

@@ -63,6 +63,5 @@ class OrbitalEditor(Editor):
     def _offer_members(self) -> None:
         shells = [self._words[shell] for shell in self.shells.chosen]
         names = [name for members in shells if len(members) > 1 for name in members]
-        off = set(self.members.buttons) - set(self.members.chosen)
-        self.members.offer(names, [name for name in names if name not in off])
+        self.members.offer_chosen(names)
         self.changed()
