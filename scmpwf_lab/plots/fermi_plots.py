@@ -58,16 +58,13 @@ def coloring(result: xr.Dataset, color: str) -> Coloring:
     for group in result["group"].values if "weight" in result else ():
         choices[str(group)] = (result["weight"].sel(group=group).values, f"weight of {group}")
     if color == "band":
+        names = _band_names(result)
         if "sheet" in result.dims:
+            legend = dict(zip(names, cycle(COLORS[:6])))
             index = result["on_sheet"].values
-            names = [
-                f"band {b} {c}".strip()
-                for b, c in zip(result["band"].values, result["channel"].values, strict=True)
-            ]
         else:
-            distinct, index = np.unique(result["band"].values, return_inverse=True)
-            names = [f"band {band}" for band in distinct]
-        legend = dict(zip(names, cycle(COLORS[:6])))
+            legend = _band_colors(result)
+            index = np.array([*map(list(legend).index, names)], int)
         return Coloring(to_rgba_array(list(legend.values()))[index, :3], legend)
     if color not in choices:
         raise InputError(
@@ -160,12 +157,9 @@ def oscillations(
     """
     check_result(orbits, "orbit", "quantum_oscillations")
     axes: Axes = axes_or_new(ax)
-    sheets = list(
-        zip(orbits["band"].values.tolist(), orbits["channel"].values.tolist(), strict=True)
-    )
-    colors = dict(zip(sorted(set(sheets), key=lambda s: (s[1] == "down", s[0])), cycle(COLORS[:6])))
-    for (band, channel), color in colors.items():
-        axes.plot([], [], color=color, label=f"band {band} {channel}".strip())
+    sheets, colors = _band_names(orbits), _band_colors(orbits)
+    for name, color in colors.items():
+        axes.plot([], [], color=color, label=name)
     for branch in np.unique(orbits["branch"]):
         rows = np.flatnonzero(orbits["branch"] == branch)
         style: dict[str, Any] = {
@@ -178,7 +172,7 @@ def oscillations(
     if measured is not None:
         check_result(measured, "point", "read_frequencies")
         axes.plot(measured["angle"], measured["frequency"], "kx", markersize=5, label="measured")
-    if (angles := orbits["angles"].values[orbits["open_orbits"].values]).size:
+    if (angles := orbits["field_angle"].values[orbits["open_orbits"].values]).size:
         top = axes.get_xaxis_transform()
         axes.plot(
             angles,
@@ -194,6 +188,17 @@ def oscillations(
     if axes.get_legend_handles_labels()[0]:
         legend_above(axes, 4, fontsize="small")
     return axes
+
+
+def _band_names(result: xr.Dataset) -> list[str]:
+    pairs = zip(result["band"].values, result["channel"].values, strict=True)
+    return [f"band {band} {channel}".strip() for band, channel in pairs]
+
+
+def _band_colors(result: xr.Dataset) -> dict[str, str]:
+    """By name; the bands ascend, with those of spin down last."""
+    names, order = _band_names(result), np.lexsort((result["band"], result["channel"] == "down"))
+    return dict(zip(dict.fromkeys(names[n] for n in order), cycle(COLORS[:6])))
 
 
 def _explain(axes: Axes, shading: Coloring) -> None:

@@ -216,13 +216,13 @@ class FermiPanel(Explorer):
     def _describe(self, orbit: xr.Dataset) -> list[Solid]:
         radius = zone_radius(self.workspace.loaded().crystal)
         field = orbit["field"].values[
-            np.abs(orbit["angles"].values - orbit["angle"].item()).argmin()
+            np.abs(orbit["field_angle"].values - orbit["angle"].item()).argmin()
         ]
         self.facts.value = markup.notice(
             f"At {orbit['angle'].item():g} degrees: {orbit['frequency'].item():.5g} T, "
             f"{orbit['character'].item()} orbit of band {orbit['band'].item()}, mass "
             f"{orbit['mass'].item():.3f} m\N{LATIN SUBSCRIPT SMALL LETTER E}, curvature factor "
-            f"{orbit['curvature'].item():.3g}, {orbit['copies'].item()} in the zone."
+            f"{orbit['curvature_factor'].item():.3g}, {orbit['copies'].item()} in the zone."
         )
         line = polyline(orbit["path"].values, radius / 70, COLORS[6])
         return [line, arrow(orbit["center"].values, 1.2 * radius * field, radius / 90, COLORS[3])]

@@ -10,7 +10,8 @@ from ..core.cache import remember
 from ..core.errors import ScmpwfError
 from ..core.model import Model
 from ..plots.topology_plots import wannier_centers
-from ..topology.wilson import mirror_chern_number, mirror_normals, wilson_loop
+from ..topology.mirror import mirror_chern_number, mirror_normals
+from ..topology.wilson import wilson_loop
 from ..topology.z2 import z2
 from . import markup
 from .controls import CONTROLS, PANEL, column, dropdown, on_change, row, show, slider, title

@@ -59,3 +59,13 @@ def test_functions_are_drawn(ax):
     assert_allclose(bare["value"], grid["projector"], atol=1e-12)
     with pytest.raises(sl.InputError, match="above the largest"):
         sl.plots.isosurface(grid, 10, ax=space)
+
+
+def test_a_cut_tells_the_spin_channels_apart(ax):
+    hoppings = [("A", "A", cell, -1.0) for cell in ([1, 0], [0, 1])]
+    on_site = {"A": [[1.0, 0], [0, 2.0]]}
+    model = sl.tight_binding(
+        [[1, 0], [0, 1]], [("A", [0, 0], "s")], hoppings, on_site=on_site, spin_mode="collinear"
+    )
+    legend = sl.plots.fermi_cut(sl.fermi_cut(model, points=21), ax=ax).get_legend()
+    assert [text.get_text().split()[-1] for text in legend.get_texts()] == ["up", "down"]
