@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo lab app test check benchmark notebooks
+.PHONY: demo lab app test check benchmark notebooks reference
 
 demo: .venv/has-base
 	$(BIN)/scmpwf-lab demo
@@ -29,6 +29,9 @@ benchmark: .venv/has-base
 notebooks: .venv/has-all
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
 		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb tutorials/*.ipynb
+
+reference: .venv/has-base
+	$(BIN)/python -m docs.make_reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,12 +13,12 @@ from .timing import best_of
 def main() -> None:
     """Microseconds for each matrix: eigenvectors alone, and with three velocities transformed."""
     print("size   vectors: lanes  LAPACK    with velocities: lanes  LAPACK")
-    for n in (4, 8, 18, 32, 40, 56, 72, 88, 100, 128, 160):
+    for n in (4, 18, 40, 72, 100, 128, 160, 200, 256):
         count = 8 * max(1, 8000 // n**2)
         packed = np.random.default_rng(n).normal(size=(count, 4, n, n))
         alone = np.ascontiguousarray(packed[:, :1])
         times = best_of(
-            5,
+            3,
             partial(in_lanes, alone, 0, True),
             partial(with_lapack, alone, 0, False, True),
             partial(in_lanes, packed, 3, False),

@@ -61,8 +61,9 @@ if TYPE_CHECKING:
     from .symmetry.report import symmetry_error
     from .topology.flux import berry_flux
     from .topology.little_group import symmetry_traces
+    from .topology.mirror import mirror_chern_number
     from .topology.weyl import find_weyl_points
-    from .topology.wilson import chern_number, mirror_chern_number, wilson_loop
+    from .topology.wilson import chern_number, wilson_loop
     from .topology.z2 import z2
     from .wannier.closure import complete_projectors
     from .wannier.hoppings import hoppings
@@ -115,7 +116,8 @@ _NAMES_BY_MODULE = {
     "topology.flux": "berry_flux",
     "topology.little_group": "symmetry_traces",
     "topology.weyl": "find_weyl_points",
-    "topology.wilson": "chern_number mirror_chern_number wilson_loop",
+    "topology.mirror": "mirror_chern_number",
+    "topology.wilson": "chern_number wilson_loop",
     "topology.z2": "z2",
     "wannier.closure": "complete_projectors",
     "wannier.hoppings": "hoppings",

@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import scmpwf_lab as sl
+from docs.make_reference import reference
 from scmpwf_lab.core.extras import require
 from tests.support import ROOT
 
@@ -34,6 +35,11 @@ def test_every_public_name_has_a_docstring_and_a_place_in_the_manual():
             assert re.search(rf"`(\w+\.)?{name}\b", reference), name
 
 
+def test_the_reference_has_todays_signatures():
+    # They are a promise: a line may gain optional arguments, but never lose or rename one.
+    assert (ROOT / "docs" / "reference.md").read_text() == reference(), "run: make reference"
+
+
 def test_examples_in_docstrings_run():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert (
@@ -54,5 +60,5 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
 
 
 def test_a_missing_extra_names_the_command():
-    with pytest.raises(sl.MissingDependencyError, match=r'pip install "\.\[siesta\]"'):
+    with pytest.raises(sl.MissingDependencyError, match=r'pip install "sisl>=[\d.]+" "netCDF4"'):
         require("a_module_that_is_absent", "siesta")

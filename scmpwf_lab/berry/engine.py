@@ -71,7 +71,7 @@ class Integral:
         if len(steps) > 1:
             largest = np.abs(steps[-1]).argmax()
             coords["error"] = (dims, estimated_error(steps), {"units": units})
-            attrs["history_value"] = [float(abs(step.ravel()[largest])) for step in steps]
+            attrs["history_value"] = [float(step.ravel()[largest].real) for step in steps]
             attrs["history_change"] = [
                 np.nan,
                 *(float(np.abs(x).max()) for x in np.diff(steps, axis=0)),

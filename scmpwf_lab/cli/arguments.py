@@ -58,6 +58,9 @@ def _parser() -> argparse.ArgumentParser:
         server.add_argument("--port", type=int)
         server.add_argument("--no-browser", action="store_true")
 
+    lessons = command("tutorials", "copy the tutorials into a folder, keeping those that are there")
+    lessons.add_argument("folder", type=Path, nargs="?", default=Path("tutorials"))
+
     _add_source(command("info", "describe a model and how well it obeys its symmetry"))
 
     convert = command("convert", "write a model in another format")

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import os
+import shlex
 from argparse import Namespace
 from math import inf
 from pathlib import Path
@@ -31,6 +32,13 @@ def demo(options: Namespace) -> None:
     result = wannierize_model(dft, "Fe:3d,4s,4p", window=window, mesh=24, threshold=1e-4)
     print(describe_fit(result, (-inf, 0)), flush=True)
     _save(result, options.output / "Fe.h5", options.output / "Fe_fit.png", "G H N G P H")
+
+
+def tutorials(options: Namespace) -> None:
+    """Copy the tutorials out of the package."""
+    first, *_ = notebooks = examples.copy_tutorials(options.folder)
+    print(f"{len(notebooks)} tutorials are in {options.folder}.")
+    print(f"Start with: jupyter lab {shlex.quote(str(first))}")
 
 
 def wannierize(options: Namespace) -> None:

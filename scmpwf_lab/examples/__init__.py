@@ -1,6 +1,16 @@
-"""Bundled DFT Hamiltonians of real materials, and analytic models."""
+"""Bundled DFT Hamiltonians of real materials, analytic models, and the tutorials."""
 
 from .analytic import haldane, kane_mele, mirror_chern, nodal_ring, weyl
 from .materials import load, names
+from .tutorials import copy_tutorials
 
-__all__ = ["haldane", "kane_mele", "load", "mirror_chern", "names", "nodal_ring", "weyl"]
+__all__ = [
+    "copy_tutorials",
+    "haldane",
+    "kane_mele",
+    "load",
+    "mirror_chern",
+    "names",
+    "nodal_ring",
+    "weyl",
+]

@@ -31,7 +31,7 @@ def fermi_cut(
     Returns
     -------
     Over point, in order along each `line`: `u` and `v` in the plane, `k_cartesian`, `band`,
-    `velocity`, and what was asked for, such as the `spin` texture.
+    `channel`, `velocity`, and what was asked for, such as the `spin` texture.
     """
     from skimage.measure import find_contours
 
@@ -40,7 +40,7 @@ def fermi_cut(
         float(real_array(energy, (), "energy")),
         Properties(model, weights, spin, curvature),
     )
-    rows, lines, bands = [np.zeros((0, 3 + properties.count))], [], []
+    rows, lines, bands, spins = [np.zeros((0, 3 + properties.count))], [], [], []
     for channel in channels_of(model):
         plane = band_plane(channel.model, normal, center=center, radius=radius, points=points)
         grid, k = plane["energy"].transpose("band", ...).values, plane["k_reduced"].values
@@ -65,6 +65,7 @@ def fermi_cut(
         )
         lines += [len(line) for _, line in found]
         bands += own.tolist()
+        spins += [channel.spin] * len(own)
     table = np.concatenate(rows)
     u, v = frame @ table[:, :3].T
     return (
@@ -73,6 +74,7 @@ def fermi_cut(
             u=("point", u, {"units": "1/angstrom"}),
             v=("point", v, {"units": "1/angstrom"}),
             line=("point", np.repeat(np.arange(len(lines)), lines).astype(int)),
+            channel=("point", np.array(spins, str)),
             band=("point", np.array(bands, int)),
         )
         .assign_attrs(

@@ -72,11 +72,11 @@ def quantum_oscillations(
 
     Returns
     -------
-    Over orbit: `frequency` in T; cyclotron `mass` in electron masses; `curvature`, the second
-    derivative of the area along the field; `character`, "electron" or "hole"; `band`, `channel` and
+    Over orbit: `frequency` in T; cyclotron `mass` in electron masses; `curvature_factor`, the
+    second derivative of the area along the field; `character`, "electron" or "hole"; `band`, `channel` and
     `degeneracy` as for `fermi_surface`; the number of `copies` that were merged; whether it
     `converged`; `center` and `path` in 1/angstrom; and the sweep's `angle` and `branch`.
-    Over direction: `angles`, `field`, and whether there are `open_orbits`.
+    Over direction: `field_angle`, `field`, and whether there are `open_orbits`.
     """
     check_model(model)
     energy = float(real_array(energy, (), "energy"))
@@ -204,7 +204,7 @@ def _report(found: list[_Found], degrees: Array, fields: Array, is_open: Array) 
             "mass": column(
                 [HBAR_SQUARED_OVER_2M / np.pi * o.by_energy for o in orbits], units="m_e"
             ),
-            "curvature": column([np.sign(o.area) * o.curvature for o in orbits], units="1"),
+            "curvature_factor": column([np.sign(o.area) * o.curvature for o in orbits], units="1"),
             "character": column(["electron" if o.area > 0 else "hole" for o in orbits], str),
             "band": column([item.sheet.band for item in found], int),
             "channel": column([item.sheet.channel.spin for item in found], str),
@@ -223,7 +223,7 @@ def _report(found: list[_Found], degrees: Array, fields: Array, is_open: Array) 
                 np.reshape([_evenly(o.points) for o in orbits], (-1, _PATH_POINTS, 3)),
                 per_length,
             ),
-            "angles": ("direction", degrees, {"units": "degree"}),
+            "field_angle": ("direction", degrees, {"units": "degree"}),
             "field": (("direction", "axis"), fields),
             "open_orbits": ("direction", is_open),
         },

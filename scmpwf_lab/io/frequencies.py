@@ -13,7 +13,7 @@ from .spreadsheet import Table
 from .text import file_error
 
 _TESLA = {"T": 1.0, "kT": 1e3, "MG": 100.0, "kG": 0.1}
-_UNIT = re.compile(r"(?<![a-z])(kilotesla|tesla|kt|mg|kg|t)(?![a-z])\W*$", re.IGNORECASE)
+_UNIT = re.compile(r"(?<![a-z])(kilo ?tesla|tesla|k ?t|m ?g|k ?g|t)(?![a-z])\W*$", re.IGNORECASE)
 _ANGLE = re.compile(r"angle|winkel|theta|phi|deg|°|θ|φ|ϕ|(?<![a-z])rad\b", re.IGNORECASE)
 _FREQUENCY = re.compile(r"fr[eé]q|^f(?![a-z])", re.IGNORECASE)
 _OTHER = re.compile(
@@ -91,7 +91,13 @@ def _is_frequency(name: str) -> bool:
 
 def _factor(name: str, unit: str | None) -> float:
     found = _UNIT.search(name)
-    word = (found[1] if found else unit or "T").lower().replace("tesla", "t").replace("kilo", "k")
+    word = (
+        (found[1] if found else unit or "T")
+        .lower()
+        .replace("tesla", "t")
+        .replace("kilo", "k")
+        .replace(" ", "")
+    )
     power = re.search(r"10\s*(?:\^|\*\*)?\s*(\d)\s*(?:tesla|t)\W*$", name, re.IGNORECASE)
     return {key.lower(): value for key, value in _TESLA.items()}[word] * (
         10 ** int(power[1]) if power else 1

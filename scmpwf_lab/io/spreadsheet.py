@@ -14,6 +14,8 @@ from .content import read_text
 from .text import file_error
 
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]*(e[+-]?\d+)?°?", re.IGNORECASE)
+#: A spreadsheet's errors, such as #N/A and #DIV/0!, start like a comment.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|sep=)')
 _EMPTY = {"", "-", "--", "n/a", "#n/a", "na", "nan", "null", "none"}
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -37,7 +39,7 @@ class Table:
         except UnicodeDecodeError:  # Only the header can hold more than ASCII, as in a degree sign.
             text = content.decode("cp1252", errors="replace")
         text = unicodedata.normalize("NFKC", text.replace("\N{MASCULINE ORDINAL INDICATOR}", "°"))
-        lines = ["" if re.match(r'\s*"?(#(?!N/A)|sep=)', x) else x for x in text.split("\n")]
+        lines = ["" if _COMMENT.match(x) else x for x in text.split("\n")]
         delimiter = max("\t;,| ", key=lambda mark: _score(lines, mark))
         rows = [(n, row) for n, row in _rows(lines, delimiter) if any(row)]
         start = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), None)

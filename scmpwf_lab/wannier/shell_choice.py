@@ -16,6 +16,7 @@ from .states import mesh_states
 
 #: Shells carry the bands if no state in the range has less of its weight in them.
 CARRIED = 0.5
+_DEEP = 0.95
 _MOST_POINTS = 150
 _INTO_FILLED, _INTO_EMPTY = 2.0, 1.0  # eV
 _GAP = 1.0  # eV
@@ -101,18 +102,40 @@ class BandSample:
                 f"{self._energies.min():.2f} to {self._energies.max():.2f} eV."
             )
         shells = closed_shells(self.source)
-        # Further radial functions only correct the first, so they are the last resort.
-        further = ["(" in orbital.shell for orbital in self.source.orbitals]
+        # Further radial functions only correct the first, and a deep shell reaches the range only
+        # by its tails, which makes a poor function. So those are the last resort.
+        further = np.isin(shells, shells[["(" in o.shell for o in self.source.orbitals]])
+        choices = (~further & ~self._deep(shells, energies[0]), ~further, np.ones_like(further))
         with serial_blas():
-            sets = [self.weigh(np.flatnonzero(~np.isin(shells, shells[further])), energies)]
-            if sets[0].least < CARRIED:
-                sets = [self.weigh(np.arange(self.source.size), energies)]
-            for _ in with_progress(
-                range(len(set(shells[sets[0].orbitals])) - 1), "Weighing shells"
-            ):
-                last = sets[-1].orbitals
-                fewer = [self.weigh(last[shells[last] != s], energies) for s in set(shells[last])]
-                if not (carrying := [s for s in fewer if s.least >= CARRIED]):
+            starts = (self.weigh(np.flatnonzero(kept), energies) for kept in choices if kept.any())
+            sets = [next(s for s in starts if s.least >= CARRIED or len(s.orbitals) == len(shells))]
+            losses = dict.fromkeys(shells[sets[0].orbitals].tolist(), 0.0)
+            for _ in with_progress(range(len(losses) - 1), "Weighing shells"):
+                if (fewer := self._without_one(sets[-1], shells, losses, energies)) is None:
                     break
-                sets.append(max(carrying, key=lambda s: s.mean))
+                sets.append(fewer)
         return sets[::-1]
+
+    def _deep(self, shells: Array, low: float) -> Array:
+        """Which orbitals are of shells that lie almost wholly below an energy."""
+        weights = np.abs(self._duals) ** 2
+        below = np.einsum("kbo,kb->o", weights, self._energies < low)
+        return (np.bincount(shells, below) > _DEEP * np.bincount(shells, weights.sum((0, 1))))[
+            shells
+        ]
+
+    def _without_one(
+        self, last: ShellSet, shells: Array, losses: dict[int, float], energies: tuple[float, float]
+    ) -> ShellSet | None:
+        """Drop the shell of least loss. Losses grow as a set shrinks, so old ones are bounds."""
+        fresh: dict[int, ShellSet] = {}
+        while losses:
+            shell = min(losses, key=lambda s: losses[s])
+            if shell in fresh:
+                del losses[shell]
+                return fresh[shell]
+            fresh[shell] = self.weigh(last.orbitals[shells[last.orbitals] != shell], energies)
+            losses[shell] = last.mean - fresh[shell].mean
+            if fresh[shell].least < CARRIED:
+                del losses[shell]
+        return None

@@ -102,7 +102,7 @@ def test_the_estimated_error_covers_the_true_one_and_a_miss_is_told():
     sigma = sl.anomalous_hall(model, 20, 0, adaptive=True, tolerance=0.002).sel(i="x", j="y")
     assert abs(abs(sigma) - exact) < sigma["error"] < 0.002 * exact < abs(plain - exact) / 20
     assert len(sigma.attrs["history_value"]) == len(sigma.attrs["history_points"]) > 2
-    assert sigma.attrs["history_value"][-1] == abs(sigma)
+    assert abs(sigma.attrs["history_value"][-1]) == abs(sigma)
     with pytest.warns(sl.ConvergenceWarning, match="Raise max_points"):
         short = sl.anomalous_hall(model, 5, adaptive=True, tolerance=1e-6, max_points=100)
     assert not short.attrs["converged"]

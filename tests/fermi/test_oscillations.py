@@ -28,7 +28,7 @@ def test_an_ellipsoid_has_one_orbit_with_its_frequency_mass_and_curvature(field)
     area = np.pi * np.sqrt((energy / STIFFNESS).prod()) / half_height
     assert orbit["frequency"] == pytest.approx(TESLA * area, rel=1e-4)
     assert orbit["mass"] == pytest.approx(MASS * area / energy, rel=1e-3)
-    assert orbit["curvature"] == pytest.approx(-2 * area / half_height**2, rel=0.01)
+    assert orbit["curvature_factor"] == pytest.approx(-2 * area / half_height**2, rel=0.01)
     assert (orbit["character"], orbit["copies"]) == ("electron", 1)
     path = orbit["path"].values
     assert_allclose((path - path[0]) @ n, 0, atol=1e-9)
@@ -54,7 +54,7 @@ def test_a_warped_cylinder_has_its_belly_and_neck(cylinder, tilt, azimuth):
     )
     assert_allclose(orbits["frequency"], TESLA * areas, rtol=2e-4)
     assert_allclose(orbits["mass"], MASS * (upper - lower) / 2e-4, rtol=2e-3)
-    assert orbits["curvature"][0] > 0 > orbits["curvature"][1]
+    assert orbits["curvature_factor"][0] > 0 > orbits["curvature_factor"][1]
     yamaji = 2 * np.pi * WARPING * j0(np.sqrt(energy) * np.tan(tilt)) / np.cos(tilt)
     assert np.ptp(orbits["frequency"].values) == pytest.approx(TESLA * yamaji, rel=0.02)
     assert not orbits["open_orbits"].item()
@@ -73,7 +73,7 @@ def test_a_straight_cylinder_is_one_orbit():
     model = from_bloch(lambda k: [[square(k[0]) + square(k[1])]])
     orbit = sl.quantum_oscillations(model, (0.6, 0, 0.8), 0.2).squeeze("orbit")
     assert orbit["frequency"] == pytest.approx(TESLA * np.pi * 0.2 / 0.8, rel=1e-4)
-    assert abs(orbit["curvature"]) < 0.005
+    assert abs(orbit["curvature_factor"]) < 0.005
 
 
 def test_holes_and_equal_pockets_without_a_known_group():
@@ -105,7 +105,7 @@ def test_equivalent_directions_give_the_same_orbits_with_and_without_the_group(c
     one = sl.quantum_oscillations(cu_model, (1, 2, 6))
     other = sl.quantum_oscillations(cu_model.replace(symmetry=None), (-6, 1, 2))
     assert_allclose(one["frequency"], other["frequency"], rtol=1e-4)
-    broad = abs(one["curvature"]) < 100  # Beside a saddle, one of two copies may be missed.
+    broad = abs(one["curvature_factor"]) < 100  # Beside a saddle, one of two copies may be missed.
     assert_allclose(one["copies"][broad], other["copies"][broad])
 
 

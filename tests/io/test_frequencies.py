@@ -21,7 +21,7 @@ def read(tmp_path):
     [
         ("0,2170\n7.5,2250.5\n15,58100", "ascii"),
         ("angle,F (T)\r\n0,2170\r\n7.5,2250.5\r\n15,58100\r\n,\r\n", "utf-8-sig"),
-        ("sep=;\nWinkel (°);Frequenz [kT]\n0;2,17\n7,5;2,2505\n15;58,1\n", "cp1252"),
+        ("sep=;\nWinkel (°);Frequenz [k T]\n0;2,17\n7,5;2,2505\n15;58,1\n", "cp1252"),
         ("θ\tF (kT)\n0\t2.17\n7.5\t2.2505\n15\t58.1\n", "utf-16"),
         ('Run 3,,\nF (T),error,angle\n"2,170",3,0\n"2,250.5",4,7.5\n"58,100",9,15\n', "ascii"),
         ("angle,neck,belly\ndeg,kT,MG\n0,2.17,\n7.5,2.2505,#N/A\n15,,581\n", "ascii"),
@@ -51,6 +51,7 @@ def test_units_and_the_decimal_mark_can_be_given(read):
         ("angle,F\n0,100\n5,1o0\n", "line 3.*1o0"),
         ("angle,F\n0,100\n7,5,100\n", "line 3.*more cells"),
         ("angle,F\n0,100\n,200\n", "no angle"),
+        ("angle,F\n0,100\n#DIV/0!,200\n", "line 3.*DIV"),
         ("angle,F\n0,-100\n", "positive"),
         ("2170,5\n", "swapped"),
         ("theta,phi,F\n0,0,100\n", "several columns"),

@@ -72,3 +72,11 @@ def test_what_cannot_be_suggested_says_why():
         sl.suggest(toy("diamond"), projectors="C1:2px")
     with pytest.warns(sl.ScmpwfWarning, match="misses a band"):
         sl.suggest(toy("diamond"), (-30, 30), mesh=2)
+
+
+def test_a_semicore_shell_does_not_stand_in_for_the_valence_one():
+    # Platinum's 5p, 50 eV down, spans the p states near the Fermi level by its tails alone.
+    dft = sl.examples.load("Pt")
+    sets = BandSample(dft, (6, 6, 6)).nested_sets((-11, 5))
+    assert shell_names(dft, sets[0].orbitals) == "Pt:6s,6p,5d"
+    assert not any("5p" in shell_names(dft, shells.orbitals) for shells in sets)

@@ -1,0 +1,32 @@
+"""The tutorials, wherever the package was installed."""
+
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+from ..core.atomic import atomic_path, make_folder
+from ..core.errors import FileError
+from ..core.file_names import as_path
+
+
+def copy_tutorials(folder: str | Path) -> list[Path]:
+    """Put the tutorials into a folder, and list them there. One that is there already is kept."""
+    make_folder(folder := as_path(folder))
+    copies = {folder / source.name: source for source in _originals()}
+    for target, source in copies.items():
+        if not target.exists():
+            with atomic_path(target) as scratch:
+                shutil.copyfile(source, scratch)
+    return sorted(copies)
+
+
+def _originals() -> list[Path]:
+    root = Path(__file__).resolve().parents[2]
+    if (root / "pyproject.toml").is_file():  # A clone.
+        found = list(root.glob("tutorials/*.ipynb"))
+    else:
+        files = metadata.files("scmpwf-lab") or []
+        found = [Path(file.locate()) for file in files if file.match("tutorials/*.ipynb")]
+    if not found or not all(path.is_file() for path in found):
+        raise FileError("This installation lacks the tutorials; install the package again.")
+    return found
