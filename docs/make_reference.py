@@ -11,8 +11,9 @@ from scmpwf_lab.widgets.panel import Panel
 
 _HEAD = """# Reference
 
-The signatures of all [public names](api.md), from `make reference`. `help(name)` has the arguments, shapes and units. What is not here,
-or in the docstring of something here, may change. Each panel also has `workspace`, `wait` and `close`.
+The signatures of all [public names](api.md), from `make reference`. `help(name)` has the arguments,
+shapes and units. Each panel also has `workspace`, `wait` and `close`. What is not here, or in the
+docstring of something here, may change.
 """
 _MODULES = ("examples", "plots", "widgets")
 #: Users get these from a function, and never make them.

@@ -35,14 +35,15 @@ def nodes(model: sl.Model, level: float, folder: Path) -> dict[str, Any]:
 
 
 def faces(model: sl.Model, level: float, folder: Path) -> dict[str, Any]:
-    """Draw faces.png: maps at the energy of the type-II nodes, and cuts along kx beside them."""
+    """Draw faces.png: maps at the energy of the outermost nodes, and cuts along kx beside them."""
     stored = json.loads((folder / "nodes.json").read_text())
-    kept = {
-        name: stored["data_vars"][name] for name in ("k_cartesian", "energy", "type", "chirality")
-    }
-    found = xr.Dataset.from_dict({"data_vars": kept})
-    tipped = found["energy"].values[found["type"].values == 2]
-    energy = float(tipped[np.abs(tipped - level).argmin()]) if len(tipped) else level
+    found = xr.Dataset.from_dict(
+        {name: stored["data_vars"][name] for name in ("k_cartesian", "energy", "chirality")}
+    )
+    # The nodes that are farthest apart have the longest arcs.
+    distances = np.linalg.norm(found["k_cartesian"], axis=1)
+    energy = found["energy"][distances.argmax()].item() if len(distances) else level
+    found = found.isel(point=abs(found["energy"] - energy) < _BROADENING)
     figure, truncation = Figure((10, 7.5), 100, layout="constrained"), 0.0
     for side, (upper, lower) in zip(_SIDES, figure.subplots(2, 2).T, strict=True):
         face = sl.surface(model, (0, 0, 1), side=side)

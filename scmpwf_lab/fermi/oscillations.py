@@ -73,9 +73,9 @@ def quantum_oscillations(
     Returns
     -------
     Over orbit: `frequency` in T; cyclotron `mass` in electron masses; `curvature_factor`, the
-    second derivative of the area along the field; `character`, "electron" or "hole"; `band`, `channel` and
-    `degeneracy` as for `fermi_surface`; the number of `copies` that were merged; whether it
-    `converged`; `center` and `path` in 1/angstrom; and the sweep's `angle` and `branch`.
+    second derivative of the area along the field; `character`, "electron" or "hole"; `band`,
+    `channel` and `degeneracy` as for `fermi_surface`; the number of `copies` that were merged;
+    whether it `converged`; `center` and `path` in 1/angstrom; and the sweep's `angle` and `branch`.
     Over direction: `field_angle`, `field`, and whether there are `open_orbits`.
     """
     check_model(model)
