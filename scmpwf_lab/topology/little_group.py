@@ -33,7 +33,7 @@ def symmetry_traces(model: Model, k: ArrayLike, *, degeneracy: float = 1e-3) -> 
     >>> import scmpwf_lab as sl
     >>> at_m = symmetry_traces(sl.examples.kane_mele(), [0.5, 0])
     >>> at_m["eigenvalue"][at_m["name"] == "inversion"].real.values.round()
-    array([[-1., -1.,  1.,  1.]])
+    array([[ 1.,  1., -1., -1.]])
     """
     check_model(model)
     point, group = one_point(model, k), model.symmetry

@@ -95,7 +95,7 @@ def atoms_in_box(grid: xr.Dataset) -> tuple[list[str], Array]:
 
 def phased_fields(sample: xr.Dataset, spin: str | None = None) -> dict[str, Array]:
     """One spin component, by default the larger, turned so that it is as real as can be."""
-    if spin not in (None, *sample.coords.get("spin", xr.DataArray([])).values):
+    if spin is not None and spin not in sample.indexes.get("spin", ()):
         raise InputError(f"This function has no spin component {spin!r}.")
     if spin is None and "spin" in sample.dims:
         weights = (abs(sample["value"]) ** 2).sum([d for d in sample.dims if d != "spin"])

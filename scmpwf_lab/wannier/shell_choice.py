@@ -16,7 +16,7 @@ from .states import mesh_states
 
 #: Shells carry the bands if no state in the range has less of its weight in them.
 CARRIED = 0.5
-_DEEP = 0.95
+_PURE = 0.95
 _MOST_POINTS = 150
 _INTO_FILLED, _INTO_EMPTY = 2.0, 1.0  # eV
 _GAP = 1.0  # eV
@@ -102,10 +102,11 @@ class BandSample:
                 f"{self._energies.min():.2f} to {self._energies.max():.2f} eV."
             )
         shells = closed_shells(self.source)
-        # Further radial functions only correct the first, and a deep shell reaches the range only
-        # by its tails, which makes a poor function. So those are the last resort.
+        # Further radial functions only correct the first, and a semicore shell reaches the range
+        # only by its tails, which makes a poor function. So those are the last resort.
         further = np.isin(shells, shells[["(" in o.shell for o in self.source.orbitals]])
-        choices = (~further & ~self._deep(shells, energies[0]), ~further, np.ones_like(further))
+        semicore = self._semicore(shells, energies[0])
+        choices = (~further & ~semicore, ~further, np.ones_like(further))
         with serial_blas():
             starts = (self.weigh(np.flatnonzero(kept), energies) for kept in choices if kept.any())
             sets = [next(s for s in starts if s.least >= CARRIED or len(s.orbitals) == len(shells))]
@@ -116,13 +117,15 @@ class BandSample:
                 sets.append(fewer)
         return sets[::-1]
 
-    def _deep(self, shells: Array, low: float) -> Array:
-        """Which orbitals are of shells that lie almost wholly below an energy."""
-        weights = np.abs(self._duals) ** 2
-        below = np.einsum("kbo,kb->o", weights, self._energies < low)
-        return (np.bincount(shells, below) > _DEEP * np.bincount(shells, weights.sum((0, 1))))[
-            shells
-        ]
+    def _semicore(self, shells: Array, low: float) -> Array:
+        """Which orbitals are of shells that form bands of their own below an energy."""
+        weights, found = np.abs(self._duals) ** 2, np.zeros(len(shells), bool)
+        for shell in np.unique(shells):
+            members = shells == shell
+            in_bands = weights[:, :, members].sum(axis=2)
+            own = np.sort(in_bands * (self._energies < low))[:, -members.sum() :]
+            found[members] = own.sum() > _PURE * in_bands.sum()
+        return found
 
     def _without_one(
         self, last: ShellSet, shells: Array, losses: dict[int, float], energies: tuple[float, float]

@@ -24,6 +24,7 @@ from .wannierize import default_mesh
 _GOOD, _POOR = 0.02, 0.1
 _MOST_SETS = 3
 _FINER = 1.5
+_NEAR = 12.0  # eV
 
 
 def suggest(
@@ -112,7 +113,8 @@ def _tuned(
 ) -> Trial:
     """The best window on the setup's mesh, or on one finer than `coarse` if that is much better."""
     source, bands = sample.source, sample.all_energies
-    below = bool((bands < wanted[0]).any())
+    # A tail that reaches down to semicore bands lets them in at a few k, which the tuning can miss.
+    below = bool(((bands < wanted[0]) & (bands > wanted[0] - _NEAR)).any())
     setup = setup.replace(energies=wanted)
     search = WindowSearch(source, setup, below, whole)
     low, high = np.clip(wanted, np.floor(bands.min()), np.ceil(bands.max())).tolist()

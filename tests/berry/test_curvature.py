@@ -34,7 +34,8 @@ def holonomy(model, k, bands, step=2e-4):
 def test_the_curvature_is_the_berry_phase_of_a_small_loop(model):
     model, k = model(), np.array([0.13, 0.27, 0.0])
     values = sl.berry_curvature(model, [k]).sel(axis="z")[0]
-    for band in (0, model.size - 1):
+    gaps = np.diff(model.eigenstates([k])[0][0], prepend=-np.inf, append=np.inf)
+    for band in np.argsort(np.minimum(gaps[1:], gaps[:-1]))[-2:]:
         assert_allclose(values[band], holonomy(model, k, [band]), rtol=2e-3, atol=1e-4)
 
 
