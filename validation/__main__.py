@@ -8,10 +8,8 @@ from pathlib import Path
 
 import ase.io
 
-from recipes.gpaw_run import ROOT
-
 from .materials import MATERIALS, Material
-from .pipeline import run, write_json
+from .pipeline import WORK, run, write_json
 from .responses import RESPONSES
 from .tables import RESULTS, update_manual
 
@@ -23,7 +21,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("materials", nargs="+", help=f"all, a structure file, or {listed}")
     parser.add_argument("--response", choices=[*RESPONSES], help="for structure files")
     parser.add_argument("--moment", type=float, help="for them, each atom's starting moment")
-    parser.add_argument("--work", type=Path, default=ROOT / "build" / "validation", metavar="DIR")
+    parser.add_argument("--work", type=Path, default=WORK, metavar="DIR")
     options, failed = parser.parse_args(arguments), 0
     names = list(MATERIALS) if options.materials == ["all"] else options.materials
     for name in set(names) - set(MATERIALS):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import scmpwf_lab as sl
+from recipes.gpaw_run import ROOT
 from scmpwf_lab.core.atomic import atomic_path
 from scmpwf_lab.symmetry.mesh import mesh_for_length
 from scmpwf_lab.wannier import states
@@ -19,7 +20,8 @@ from .materials import Material
 from .responses import RESPONSES, converged, fit_check
 from .weyl import faces, nodes
 
-_FERMI_SUPERCELL = 70.0  # angstrom
+WORK = ROOT / "build" / "validation"
+_DFT_SUPERCELL, _MODEL_SUPERCELL = 70.0, 400.0  # angstrom, for the Fermi level
 _CACHE_BYTES = 6 * 2**30  # for eigenstates, which `suggest` would otherwise compute again and again
 _FIT_LIMIT, _WIDER_TOP = 0.1, 5.0  # relative, and eV
 
@@ -30,11 +32,13 @@ def run(material: Material, folder: Path) -> dict[str, Any]:
     folder.mkdir(parents=True, exist_ok=True)
     steps = _Steps(folder, material)
     record = steps.take("dft", lambda: _dft(material, folder))
-    level = record["dft"]["fermi_shift"]
-    record |= steps.take("wannier", lambda: _wannier(material, folder, level))
+    rough = record["dft"]["fermi_shift"]
+    record |= steps.take("wannier", lambda: _wannier(material, folder, rough))
     model = sl.read(folder / "wannier.h5")
+    record |= steps.take("filling", lambda: _filling(model, rough))
+    level, electrons = record["filling"]["level"], record["filling"]["electrons"]
     if material.response == "weyl_points":
-        record |= steps.take("weyl", lambda: nodes(model, level, folder))
+        record |= steps.take("weyl", lambda: nodes(model, electrons, level, folder))
         return record | steps.take("faces", lambda: faces(model, level, folder))
     response = RESPONSES[material.response]
     return record | steps.take("response", lambda: converged(response, model, level, folder))
@@ -77,7 +81,7 @@ def _dft(material: Material, folder: Path) -> dict[str, Any]:
     if not (path := folder / "dft.h5").exists():
         sl.write(dft_model(material, folder / "dft.gpw"), path)
     dft = sl.read(path)
-    mesh = mesh_for_length(dft.crystal, dft.symmetry, _FERMI_SUPERCELL)
+    mesh = mesh_for_length(dft.crystal, dft.symmetry, _DFT_SUPERCELL)
     return {
         "lengths": material.atoms.cell.lengths().round(4).tolist(),
         "size": dft.size,
@@ -110,10 +114,8 @@ def _wannier(material: Material, folder: Path, level: float) -> dict[str, Any]:
     needed = {name: result.model.matrices[name] for name in names}
     model = result.model.replace(matrices=needed, symmetry=result.model.symmetry)
     sl.write(model, folder / "wannier.h5")
-    fit, window = (
-        result.fit((level - 1, level + 1), samples=100 if material.setup else 500),
-        setup.window,
-    )
+    fit = result.fit((level - 1, level + 1), samples=100 if material.setup else 500)
+    window = setup.window
     return {
         "shells": "; ".join(p.orbitals for p in result.projectors if isinstance(p, sl.Projector)),
         "size": model.size,
@@ -123,3 +125,18 @@ def _wannier(material: Material, folder: Path, level: float) -> dict[str, Any]:
         "max_meV": round(1e3 * fit["max_error"].item(), 1),
         "check": check,
     }
+
+
+def _filling(model: sl.Model, rough: float) -> dict[str, Any]:
+    """The Fermi level on a mesh that resolves a semimetal's pockets, which DFT cannot afford."""
+    coarse, fine = (
+        mesh_for_length(model.crystal, model.symmetry, length)
+        for length in (_DFT_SUPERCELL, _MODEL_SUPERCELL)
+    )
+    count = sl.density_of_states(model, [rough], mesh=coarse)["electrons"].item()
+    if abs(count - (electrons := round(count))) > 0.1:
+        raise sl.InputError(
+            f"The model holds {count:.2f} electrons: it lacks a partly filled band."
+        )
+    level = sl.fermi_level(model, electrons=electrons, mesh=fine)
+    return {"electrons": electrons, "level": round(level, 4)}

@@ -72,7 +72,8 @@ def fit_check(
     response: Response, model: sl.Model, dft: sl.Model, level: float
 ) -> dict[str, list[float]]:
     """Both models on one coarse mesh, hot enough to be smooth. They differ by the fit alone."""
-    mesh = mesh_for_length(dft.crystal, dft.symmetry, _CHECK_SUPERCELL)
+    # Odd, to miss the zone's faces: in hcp metals, gaps below the fit's error give spikes there.
+    mesh = [n | 1 for n in mesh_for_length(dft.crystal, dft.symmetry, _CHECK_SUPERCELL)]
     both = [response.function(m, mesh, level, _CHECK_TEMPERATURE) for m in (model, dft)]
     return {
         name: [_rounded(result.sel(where)) for result in both]

@@ -12,8 +12,8 @@ from .eigen import eigenpairs, eigenvalues
 from .lane_eigen import compiled, converge, reflect_back, row_overlaps, tridiagonalize
 from .lanes import WIDTH, add_overlap, aligned, get, pair, put, size, spread, where
 
-#: Above this size LAPACK and BLAS are faster; benchmarks/eigensolver.py measures it.
-MOST_IN_LANES = 80
+#: Above this size LAPACK and BLAS are about as fast; benchmarks/eigensolver.py measures it.
+MOST_IN_LANES = 160
 
 
 @dataclass(frozen=True)
