@@ -62,3 +62,11 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
 def test_a_missing_extra_names_the_command():
     with pytest.raises(sl.MissingDependencyError, match=r'pip install "sisl>=[\d.]+" "netCDF4"'):
         require("a_module_that_is_absent", "siesta")
+
+
+def test_the_widgets_leave_the_users_matplotlib_backend_alone():
+    script = (
+        "import matplotlib as m, scmpwf_lab as sl; m.use('svg'); sl.widgets.ArcExplorer; "
+        "print(m.get_backend())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "svg"

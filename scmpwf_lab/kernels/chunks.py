@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -26,7 +27,10 @@ def serial_blas() -> Iterator[None]:
     The limit is the whole process's, so the last thread to leave lifts it.
     """
     with _COUNTING:
-        _HOLDERS.append(_HOLDERS[0] if _HOLDERS else _controller().limit(limits=1, user_api="blas"))
+        # Every thread asks, since some libraries keep a limit for each.
+        own = _controller().limit(limits=1, user_api="blas")
+        _HOLDERS.append(_HOLDERS[0] if _HOLDERS else own)
+        _give_up_control()
     try:
         yield
     finally:
@@ -34,8 +38,16 @@ def serial_blas() -> Iterator[None]:
             limit = _HOLDERS.pop()
             if not _HOLDERS:
                 limit.restore_original_limits()
+                _give_up_control()
+
+
+def _give_up_control() -> None:
+    """threadpoolctl 3.8 ignores all other threads until the one that set a limit ends a block."""
+    with _controller().limit(limits=None):
+        pass
 
 
 @cache
 def _controller() -> ThreadpoolController:
+    import_module("scipy.linalg")  # A controller knows only the libraries loaded before it.
     return ThreadpoolController()

@@ -3,11 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from unittest.mock import patch
 
-from ipympl.backend_nbagg import Canvas, FigureManager
+import matplotlib
 from matplotlib.figure import Figure
 
 from .picture import DRAWING, PIXELS_PER_INCH
+
+# Importing ipympl would make it the backend of the user's own figures.
+with patch.object(matplotlib, "use"):
+    from ipympl.backend_nbagg import Canvas, FigureManager
 
 
 class ClickablePicture(Canvas):

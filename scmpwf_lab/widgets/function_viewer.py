@@ -151,7 +151,7 @@ class FunctionViewer(Panel):
         weights = np.abs(values) ** 2 * float(grid.x[1] - grid.x[0]) ** 3
         inside = weights[np.abs(values) > self.isovalue.value].sum()
         self.facts.value = markup.facts(
-            {"Weight in the box": f"{weights.sum():.3g}", "Within the surface": f"{inside:.3g}"}
+            {"Weight on the grid": f"{weights.sum():.3g}", "Within the surface": f"{inside:.3g}"}
         )
 
     def _draw_cut(self, grid: xr.Dataset, spin: str | None) -> None:
