@@ -12,6 +12,7 @@ from ase.build import bulk
 from ase.spacegroup import crystal
 
 import scmpwf_lab as sl
+from recipes.taas import tantalum_arsenide
 
 
 @dataclass(frozen=True)
@@ -40,52 +41,18 @@ def heusler(formula: str, a: float, moments: tuple[float, float]) -> Atoms:
     return Atoms(formula, scaled_positions=positions, cell=cell, pbc=True, magmoms=magmoms)
 
 
-def tantalum_arsenide() -> Atoms:
-    """As the bundled example."""
-    a, c, u = 3.437, 11.656, 0.4176
-    cell = [(a, 0, 0), (0, a, 0), (a / 2, a / 2, c / 2)]
-    positions = [(0, 0, 0), (0, a / 2, c / 4), (0, 0, u * c), (0, a / 2, (u + 1 / 4) * c)]
-    atoms = Atoms("Ta2As2", cell=cell, positions=positions, pbc=True)
-    atoms.wrap()
-    return atoms
-
-
 def tantalum_iridium_telluride() -> Atoms:
     """The layers of the Materials Project's mp-17287 (CC BY 4.0), in the measured cell.
 
     That cell is from Mar, Jobic and Ibers, J. Am. Chem. Soc. 114, 8963. The relaxed one is 7%
     higher, from its wider gaps; the layers keep their thickness here.
     """
-    y = (
-        0.0523,
-        0.2691,
-        0.5345,
-        0.7531,
-        0.8933,
-        0.8482,
-        0.6771,
-        0.565,
-        0.0657,
-        0.1924,
-        0.3467,
-        0.412,
-    )
-    z = (
-        0.0047,
-        0.4904,
-        -0.0011,
-        0.4935,
-        0.6386,
-        0.1016,
-        0.8561,
-        0.4017,
-        0.3947,
-        0.8646,
-        0.0901,
-        0.6282,
-    )
+    metals = [(0.0523, 0.0047), (0.2691, 0.4904), (0.5345, -0.0011), (0.7531, 0.4935)]
+    tellurium = [(0.8933, 0.6386), (0.8482, 0.1016), (0.6771, 0.8561), (0.565, 0.4017)]
+    tellurium += [(0.0657, 0.3947), (0.1924, 0.8646), (0.3467, 0.0901), (0.412, 0.6282)]
+    y, z = np.transpose(metals + tellurium)
     relaxed, cell = 14.0999, (3.770, 12.421, 13.184)
-    middles = np.rint(2 * np.array(z)) / 2
+    middles = np.rint(2 * z) / 2
     basis = np.column_stack([np.zeros(12), y, middles + (z - middles) * relaxed / cell[2]])
     return crystal(
         ["Ta"] * 2 + ["Ir"] * 2 + ["Te"] * 8, basis, spacegroup=31, cellpar=[*cell, 90, 90, 90]

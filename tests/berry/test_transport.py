@@ -126,7 +126,8 @@ def test_graphenes_optical_conductivity_and_its_static_hall_limit():
 
 
 @pytest.mark.parametrize("position", ["full", "centers"])
-def test_all_responses_equal_wannierberris(position):
+def test_all_responses_equal_wannierberris(position, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # Importing it leaves log files.
     needs("wannierberri"), needs("pyfftw")
     model, energies, options = lopsided(), np.linspace(-12, 2, 29), {"position": position}
     formula, photons = {"external_terms": position == "full"}, np.linspace(0, 4, 5)
