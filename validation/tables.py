@@ -2,6 +2,7 @@
 
 import json
 import re
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,12 @@ from .paper import PAPER
 RESULTS = Path(__file__).with_name("results.json")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "validation.md"
 _AIM = 0.15
+_NAMES = {
+    "anomalous_hall": "Hall",
+    "spin_hall": "spin Hall",
+    "anomalous_nernst": "Nernst",
+    "berry_dipole": "dipole",
+}
 _Record = dict[str, Any]
 
 
@@ -44,7 +51,7 @@ def _responses(results: _Record) -> str:
     rows = []
     for (name, component), (paper, references) in PAPER.items():
         response = MATERIALS[name].response
-        row = [name, f"{response.replace('_', ' ')}, {component}"]
+        row = [name, f"{_NAMES[response]}, {component}"]
         listed = [f"{paper:g}", ", ".join(f"{x:g}" for x in references)]
         if name not in results:
             rows.append([*row, "not run", *listed, "", "", "", ""])
@@ -57,7 +64,7 @@ def _responses(results: _Record) -> str:
         rows.append(
             [
                 *row,
-                f"{_number(ours['value'])} ± {_number(ours['error'], ours['value'])}",
+                _with_error(ours["value"], ours["error"]),
                 *listed,
                 f"{abs(value / paper) - 1:+.0%}" if value * paper > 0 else "other sign",
                 "met" if meets_aim(value, paper, references) else "**missed**",
@@ -104,9 +111,17 @@ def _settings(results: _Record) -> str:
     return _table([*heads, "rms, max (meV)", "last mesh"], rows)
 
 
-def _number(value: float, like: float | None = None) -> str:
-    size = abs(value if like is None else like)
-    return f"{value:.{0 if size >= 10 else 2}f}"
+def _with_error(value: float, error: float) -> str:
+    digits = _digits(value)
+    return f"{_number(value)} ± {ceil(error * 10**digits) / 10**digits:.{digits}f}"
+
+
+def _number(value: float) -> str:
+    return f"{value:.{_digits(value)}f}"
+
+
+def _digits(value: float) -> int:
+    return 0 if abs(value) >= 10 else 2 if abs(value) >= 0.1 else 4
 
 
 def _mesh(shape: list[int]) -> str:
