@@ -53,5 +53,10 @@ class ClickablePicture(Canvas):
         super().close()
 
     def _on_click(self, event: Any) -> None:
-        if self.figure.axes and event.inaxes is self.figure.axes[0]:
-            self._clicked(float(event.xdata), float(event.ydata))
+        # The event's own axes are missing or unplaced if a worker was drawing as it came.
+        with DRAWING:
+            axes = self.figure.axes
+            if not axes or not axes[0].bbox.contains(event.x, event.y):
+                return
+            x, y = axes[0].transData.inverted().transform((event.x, event.y))
+        self._clicked(float(x), float(y))
