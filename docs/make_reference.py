@@ -27,7 +27,8 @@ def reference() -> str:
     lines = [_HEAD]
     for prefix, module in {"sl": sl, **{f"sl.{n}": getattr(sl, n) for n in _MODULES}}.items():
         lines.append(f"## `{prefix}`\n")
-        for name in sorted(set(module.__all__) - {"__version__", *_MODULES}, key=str.lower):
+        names = set(module.__all__) - {"__version__", *_MODULES}
+        for name in sorted(names, key=lambda name: (name.lower(), name.swapcase())):
             lines.append(f"- {_entry(name, value := getattr(module, name))}")
             lines += [f"  - {_entry(*member)}" for member in _members(value)]
         lines.append("")
