@@ -13,7 +13,7 @@ app: .venv/has-lab
 	$(BIN)/scmpwf-lab app demo
 
 test: .venv/has-all
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 check: .venv/has-all
 	$(BIN)/ruff check .
@@ -27,7 +27,7 @@ benchmark: .venv/has-base
 
 # Rewrites the stored outputs that the notebook tests compare with.
 notebooks: .venv/has-all
-	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
+	TQDM_DISABLE=1 $(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
 		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb tutorials/*.ipynb
 
 reference: .venv/has-base
