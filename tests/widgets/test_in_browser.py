@@ -1,6 +1,7 @@
 """The workbench in real Chromium, under JupyterLab and Voila."""
 
 import os
+import re
 
 import numpy as np
 import pytest
@@ -88,7 +89,9 @@ def test_a_panel_alone_follows_every_key_and_can_be_cancelled(page, lab_url, tmp
     assert_fits(page, "live_fit")
 
     click(page, "Tune the window")
-    expect(shown(page, ".widget-label").filter(has_text="Scanning windows")).to_be_visible()
+    # The scan can be over before the bar appears.
+    stage = re.compile("Scanning windows|Tuning the window")
+    shown(page, ".widget-label").filter(has_text=stage).wait_for()
     click(page, "Cancel")
     expect(shown(page, ".notice.warning")).to_contain_text("Cancelled")
     expect(window).to_have_text("-9, -1; 1, 17")
